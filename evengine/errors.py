@@ -1,0 +1,48 @@
+"""The errors that users see, and helpers that word them alike."""
+
+import difflib
+import math
+from collections.abc import Iterable
+
+
+class EvengineError(Exception):
+    """A run cannot give a result that can be trusted."""
+
+
+class InputError(EvengineError):
+    """A file or a setting is wrong. The message gives the place, the cause and the way out."""
+
+
+class PluginError(InputError):
+    """A plugin broke its contract or raised an exception."""
+
+
+class InfeasibleError(InputError):
+    """No plan keeps the shared constraints."""
+
+
+class ReplayError(EvengineError):
+    """A finished plan breaks a rule of the model."""
+
+
+def check_range(key: str, value: float | None, low: float, high: float = math.inf, *, above: bool = False) -> None:
+    """Refuse a setting outside low..high; with `above`, `low` itself is refused too. None passes."""
+    if value is None or (math.isfinite(value) and (value > low if above else value >= low) and value <= high):
+        return
+    wanted = f"above {low:g}" if above else f"at least {low:g}"
+    if math.isfinite(high):
+        wanted += f" and at most {high:g}"
+    raise InputError(f"{key}={value:g} is out of range. Give a number that is {wanted}.")
+
+
+def check_choice(key: str, value: object, choices: Iterable[object]) -> None:
+    """Refuse a setting that is not one of `choices`. None passes."""
+    choices = list(choices)
+    if value is not None and value not in choices:
+        raise InputError(f"{key}={value} is not known. Choose from: {', '.join(map(str, choices))}.")
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or nothing."""
+    nearest = difflib.get_close_matches(word, list(known), n=1)
+    return f" Did you mean {nearest[0]}?" if nearest else ""
