@@ -1,0 +1,53 @@
+"""From a step's energy to the power while the car is plugged in, which is what a charger needs."""
+
+import numpy as np
+
+from evengine.arrays import Floats, Ints, run_offsets
+from evengine.cars import Cars
+from evengine.timeline import HOUR_S, Timeline
+
+
+def plugged_power(
+    cars: Cars, timeline: Timeline, plans_kwh: Floats, efficiencies: tuple[float, float]
+) -> tuple[Ints, Floats, Floats, Floats]:
+    """(car, start, end, kW) for each piece of a stay within a step. Power is negative where the car sells.
+
+    Where a step has several stays, the earlier ones charge first, as far as the battery has room, and the
+    later ones sell first. That order keeps every level that the plan must hold in between.
+    """
+    events, batteries, car_of_event = cars.events, cars.batteries, cars.car_of_event
+    begin, end = ((seconds - timeline.start_s) / timeline.step_s for seconds in (events.start_s, events.end_s))
+    first = begin.astype(np.int64)
+    counts = np.maximum(np.ceil(end).astype(np.int64) - first, 1)
+    event = np.repeat(np.arange(len(first)), counts)
+    step = first[event] + np.arange(len(event)) - run_offsets(counts)[event]
+    car, edges_s = car_of_event[event], timeline.edges_s
+    start_s, end_s = (
+        np.maximum(events.start_s[event], edges_s[step]),
+        np.minimum(events.end_s[event], edges_s[step + 1]),
+    )
+    hours, length_s = (end_s - start_s) / HOUR_S, (events.end_s - events.start_s)[event]
+    driven = events.drive_kwh[event] * np.divide(end_s - start_s, length_s, out=np.ones(len(event)), where=length_s > 0)
+    buy, sell = plans_kwh[0, car, step], plans_kwh[1, car, step]
+    most = np.minimum(events.plug_kw[event], np.where(buy > 0, batteries.charge_kw[car], batteries.discharge_kw[car]))
+    most *= hours
+
+    opens_step = np.diff(car * timeline.steps + step, prepend=-1) != 0
+    cell = np.cumsum(opens_step) - 1
+
+    def up_to_here(amounts: Floats) -> Floats:
+        running = np.cumsum(amounts)
+        return running - (running - amounts)[opens_step][cell]
+
+    opening = np.where(step > 0, plans_kwh[2, car, step - 1], batteries.start_kwh[car])
+    room = (batteries.battery_kwh[car] - opening + up_to_here(driven)) / efficiencies[0]
+    after = np.bincount(cell, most)[cell] - up_to_here(most)
+    position = np.arange(len(event)) - np.flatnonzero(opens_step)[cell]
+    energy, bought = -np.clip(sell - after, 0, most), np.zeros(len(np.flatnonzero(opens_step)))
+    for place in range(int(position.max(initial=-1)) + 1):
+        rows = np.flatnonzero((position == place) & (buy > 0))
+        wanted = np.maximum(np.minimum(buy[rows], room[rows]), buy[rows] - after[rows])
+        energy[rows] = np.clip(wanted - bought[cell[rows]], 0, most[rows])
+        bought[cell[rows]] += energy[rows]
+    stays = np.flatnonzero((events.plug_kw[event] > 0) & (hours > 0))
+    return car[stays], start_s[stays], end_s[stays], energy[stays] / hours[stays]
