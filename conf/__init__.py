@@ -1,0 +1,1 @@
+"""Hydra configs. The groups of plugins are registered from their dataclasses."""

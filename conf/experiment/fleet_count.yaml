@@ -1,0 +1,7 @@
+# @package _global_
+# How many fleets does the pooled method need to come near the exact cost?
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      clustering.k: 1,2,5,10,20,50

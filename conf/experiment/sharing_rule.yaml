@@ -1,0 +1,11 @@
+# @package _global_
+# How does the sharing rule move cost between fleets?
+defaults:
+  - override /market: shared_cost
+market:
+  trading_fee_per_mwh: 5.0
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      market.sharing: energy,vehicles,marginal,shapley

@@ -1,0 +1,109 @@
+"""Every hook. A plugin implements some of them, and takes only the arguments that it needs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pluggy
+
+if TYPE_CHECKING:
+    from contextlib import AbstractContextManager
+    from pathlib import Path
+
+    import numpy as np
+    from numpy.typing import ArrayLike
+
+    from evengine.cars import Cars, Population
+    from evengine.comparison import Comparison
+    from evengine.context import Context
+    from evengine.executor import Executor
+    from evengine.planning.history import History, Scenario
+    from evengine.planning.perfect import Planned
+    from evengine.problem import Problem
+    from evengine.profiles import Profiles
+    from evengine.result import Result
+    from evengine.series import Series
+    from evengine.sharing import CostGame, Shares
+    from evengine.solve.task import Solution, Task
+    from evengine.study import Study
+    from evengine.timeline import Timeline
+
+hookspec = pluggy.HookspecMarker("evengine")
+hookimpl = pluggy.HookimplMarker("evengine")
+
+
+@hookspec
+def input_span(context: Context) -> tuple[float, float] | None:
+    """The first and last instant that this input covers, for the default horizon. None if it covers any."""
+
+
+@hookspec(firstresult=True)
+def load_prices(context: Context, start_s: float, end_s: float) -> Series | None:
+    """Prices per MWh for the span, which includes any history that the planning wants. Gaps are allowed."""
+
+
+@hookspec(firstresult=True)
+def load_vehicles(context: Context, timeline: Timeline) -> Population | None:
+    """The cars, with their levels at the timeline's start."""
+
+
+@hookspec(firstresult=True)
+def cluster_vehicles(context: Context, profiles: Profiles) -> ArrayLike | None:
+    """One label a car. Fleets with number labels are renumbered; text labels become the fleets' names."""
+
+
+@hookspec
+def extend_problem(context: Context, problem: Problem) -> None:
+    """Add convex costs and constraints on the fleets' flows. A run may call this many times."""
+
+
+@hookspec(firstresult=True)
+def share_costs(game: CostGame) -> Shares | None:
+    """Split one strategy's joint cost among the fleets. Without it, shared costs go by energy bought."""
+
+
+@hookspec(firstresult=True)
+def forecast_prices(context: Context, history: History, timeline: Timeline) -> ArrayLike | None:
+    """A price per MWh for each step of the timeline, from what is known at the gate closure."""
+
+
+@hookspec(firstresult=True)
+def forecast_driving(context: Context, history: History, timeline: Timeline) -> Cars | None:
+    """The cars' events from the timeline's start on. Without it, each car repeats its last week."""
+
+
+@hookspec(firstresult=True)
+def make_scenarios(
+    context: Context, history: History, timeline: Timeline, forecast: Scenario, count: int, rng: np.random.Generator
+) -> list[Scenario] | None:
+    """`count` equally likely scenarios around the forecast."""
+
+
+@hookspec
+def draw_figures(result: Result) -> dict[str, Any] | None:
+    """Plotly figures by name, for `Result.figures` and the report."""
+
+
+@hookspec
+def write_outputs(result: Result, folder: Path) -> None:
+    """Write files into `folder`. They reach the run folder only when all writers have finished."""
+
+
+@hookspec
+def write_comparison(comparison: Comparison, folder: Path) -> None:
+    """Write the files of a sweep or a comparison into `folder`."""
+
+
+@hookspec(firstresult=True)
+def open_executor() -> AbstractContextManager[Executor] | None:
+    """Start the workers that chunks of cars run on."""
+
+
+@hookspec(firstresult=True)
+def solve_problem(task: Task) -> Solution | None:
+    """Tie the fleets' flows to the cars, and solve. The formulations implement it; its types are not public."""
+
+
+@hookspec(firstresult=True)
+def make_plans(study: Study) -> Planned | None:
+    """Plan the whole horizon. The plannings implement it; its types are not public."""
