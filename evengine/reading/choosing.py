@@ -1,0 +1,119 @@
+"""Which rows and which column of a table are the series that the user means. No guess is made between several."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from evengine.errors import InputError
+from evengine.reading.table import Table
+from evengine.reading.units import Quantity, currency_in
+from evengine.reading.zones import zone_code, zone_key
+from evengine.settings import SeriesFile
+
+_ZONE_COLUMN = re.compile(r"area|zone|region|country|bzn|market|node|map ?code|\bland\b", re.I)
+_NOT_THE_VALUE = re.compile(r"intraday|volum|menge|\bsequence|exchange|^exr$|^index$|^id$|\[mwh?\]|\(mwh?\)", re.I)
+
+
+@dataclass(frozen=True)
+class Choice:
+    table: Table  # Only the chosen rows.
+    column: str
+    zone: str | None
+    currency: str | None
+    unit_text: str  # What the file says about the unit, the most telling first.
+
+
+def _cells(table: Table, column: str) -> list[str]:
+    return [cell for cell in table.text(column).unique() if cell]
+
+
+def _text_column(kinds: dict[str, str], pattern: str) -> str | None:
+    return next((name for name, kind in kinds.items() if kind == "text" and re.search(pattern, name, re.I)), None)
+
+
+def _pick(table: Table, setting: str, wanted: str | None, options: dict[str, str]) -> list[str]:
+    """The options, given as label -> key, that have the wanted key."""
+    labels = table.listing(list(dict.fromkeys(options.values() if setting == "currency" else map(_shown, options))))
+    plural = "currencies" if setting == "currency" else "zones"
+    if wanted is None:
+        if len(set(options.values())) > 1:
+            raise InputError(f"{table.name}: holds several {plural}. Set {table.key}.{setting} to one of: {labels}.")
+        return list(options)
+    key = wanted.upper() if setting == "currency" else zone_key(wanted)
+    if options and key not in options.values():
+        raise InputError(f"{table.name}: has no {setting} {wanted}. Set {table.key}.{setting} to one of: {labels}.")
+    return [label for label, found in options.items() if found == key]
+
+
+def _shown(label: str) -> str:
+    return zone_code(label) or re.sub(r" ?\[.*", "", label)
+
+
+def _choose_rows(table: Table, kinds: dict[str, str], file: SeriesFile) -> tuple[Table, str | None, str | None]:
+    zone = currency = None
+    areas = [name for name, kind in kinds.items() if kind == "text" and "time" not in name.lower()]
+    areas = [name for name in areas if _ZONE_COLUMN.search(name) or zone_code(table.text(name).iloc[0])]
+    if areas:
+        # Of a country and its zones, the finer column decides, unless only the other knows the wanted name.
+        options = {name: {cell: zone_key(cell) for cell in _cells(table, name)} for name in areas}
+        column = max(areas, key=lambda name: (zone_key(file.zone or "") in options[name].values(), len(options[name])))
+        cells = _pick(table, "zone", file.zone, options[column])
+        table, zone = table.only(table.text(column).isin(cells).to_numpy()), _shown(cells[0])
+    if column := _text_column(kinds, "currency|währung|valuta"):
+        cells = _pick(table, "currency", file.currency, {c: currency_in(c) or c.upper() for c in _cells(table, column)})
+        table = table.only(table.text(column).isin([*cells, ""]).to_numpy())
+        currency = (currency_in(cells[0]) or cells[0].upper()) if cells else None
+    for column in [name for name in kinds if name.lower() == "sequence"]:
+        # Where a zone has two auctions, the first is the coupled day-ahead market.
+        table = table.only(~table.text(column).str.contains(r"[2-9]$").to_numpy(dtype=bool))
+    if table.frame.empty:
+        raise InputError(f"{table.name}: holds only a second auction. Export sequence 1, the coupled day-ahead market.")
+    return table, zone, currency
+
+
+def choose(table: Table, kinds: dict[str, str], file: SeriesFile, quantity: Quantity) -> Choice:
+    """`kinds` has the kind of each column that gives no time."""
+    table, zone, currency = _choose_rows(table, kinds, file)
+    if file.column is not None:
+        columns = [table.find(file.column, f"{table.key}.column")]
+    else:
+        columns = [name for name, kind in kinds.items() if kind in ("number", "empty")]
+        for is_likely in (
+            lambda name: not _NOT_THE_VALUE.search(name),
+            lambda name: re.search(quantity.column_words, name.replace("_", " "), re.I) or zone_code(name),
+            lambda name: kinds[name] == "number" or (file.zone and zone_key(name) == zone_key(file.zone)),
+            lambda name: not (table.has_header and name == "column 1"),
+        ):
+            columns = [name for name in columns if is_likely(name)] or columns
+    if not columns:
+        raise InputError(
+            f"{table.name}: found no column of numbers for the {quantity.name} among: {table.listing(table.names)}. "
+            f"Name it with {table.key}.column."
+        )
+    if zone is None:
+        columns, zone = _choose_zone_column(table, columns, file)
+    if priced := {name: found for name in columns if (found := currency_in(name))}:
+        columns = _pick(table, "currency", file.currency, priced) if len(priced) == len(columns) else columns
+    if len(columns) > 1:
+        raise InputError(
+            f"{table.name}: several columns could be the {quantity.name}. "
+            f"Set {table.key}.column to one of these, or to a part of its name: {table.listing(columns)}."
+        )
+    units = _cells(table, column) if (column := _text_column(kinds, "unit|einheit|enota")) else []
+    if len({quantity.factor(unit) for unit in units}) > 1:
+        raise InputError(f"{table.name}: mixes the units {table.listing(units)}. Keep one.")
+    texts = [columns[0], *units[:1], table.preamble]
+    currency = currency or next(filter(None, map(currency_in, texts)), None)
+    return Choice(table, columns[0], zone, currency, next((t for t in texts if quantity.factor(t) is not None), ""))
+
+
+def _choose_zone_column(table: Table, columns: list[str], file: SeriesFile) -> tuple[list[str], str | None]:
+    keys = {name: zone_key(name) for name in columns}
+    if any(map(zone_code, columns)) or (file.zone and zone_key(file.zone) in keys.values()):
+        if file.column is None or zone_code(columns[0]):
+            columns = _pick(table, "zone", file.zone, keys)
+        return columns, _shown(columns[0])
+    # ENTSO-E's older export names its zone in a column without cells.
+    named = [name for name in table.names if zone_code(name) and np.all(table.is_missing(name))]
+    return columns, _shown(_pick(table, "zone", file.zone, {named[0]: zone_key(named[0])})[0]) if named else None

@@ -1,0 +1,121 @@
+"""From a path to bytes, text or JSON, within stated limits."""
+
+import codecs
+import glob
+import gzip
+import io
+import json
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+from evengine.errors import InputError, suggest
+
+MOST_BYTES = 2_000_000_000
+MOST_DOCUMENT_BYTES = 500_000_000  # JSON, XML and spreadsheets take many times their size in memory.
+MOST_FILES = 200_000
+MOST_ROWS = 30_000_000
+MOST_COLUMNS = 10_000
+MOST_NESTING = 32
+
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def check_limit(name: object, count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(f"{name}: {count:,} {what} is past the limit of {limit:,}. Keep only the part that you need.")
+
+
+def find_files(pattern: str, key: str, *, in_folders: bool = False) -> list[Path]:
+    """The files of a path or a glob, in order. With `in_folders`, a folder stands for all files below it."""
+    path = Path(pattern).expanduser()
+    try:
+        found = [path] if path.exists() else sorted(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207
+    except (OSError, ValueError) as error:
+        raise InputError(f"{pattern}: cannot be looked up ({error}). Check {key}.") from error
+    if not pattern or not found:
+        nearby = (other.name for other in path.parent.iterdir()) if path.parent.is_dir() else ()
+        raise InputError(f"{pattern}: no such file.{suggest(path.name, nearby)} Check {key}.")
+    if path.is_dir():
+        if not in_folders:
+            raise InputError(f"{pattern} is a folder. Set {key} to a file, or to a glob such as '{path}/*.csv'.")
+        found = sorted(file for file in path.rglob("*") if file.suffix.lower() in (".csv", ".json"))
+    found = [file for file in found if not file.is_dir()]
+    check_limit(pattern, len(found), MOST_FILES, "files")
+    for file in found:
+        if not file.is_file():
+            raise InputError(f"{file} is not a regular file. Save the data to a file, and set {key} to that.")
+        check_limit(file, file.stat().st_size, MOST_BYTES, "bytes")
+    return found
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file, unpacked if it is gzip or a zip of one file."""
+    try:
+        data = path.read_bytes()
+        if data[:2] == b"\x1f\x8b":
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MOST_DOCUMENT_BYTES + 1)
+            check_limit(path, len(data), MOST_DOCUMENT_BYTES, "or more unpacked bytes")
+        elif data[:4] == b"PK\x03\x04":
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            members = [member for member in archive.infolist() if not member.is_dir()]
+            check_limit(path, sum(member.file_size for member in members), MOST_DOCUMENT_BYTES, "unpacked bytes")
+            data = archive.read(members[0]) if len(members) == 1 else data
+    except PermissionError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from error
+    except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path}: the file is damaged ({error}). Download or save it again.") from error
+    return data
+
+
+def decode(data: bytes, name: object, encoding: str | None, key: str) -> tuple[str, str]:
+    """The text, and the name of its encoding."""
+    head = data[:2000]
+    if encoding is None:
+        encoding = next((codec for bom, codec in _BOMS if data.startswith(bom)), None)
+    if encoding is None and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    for codec in [encoding] if encoding else ["utf-8", "cp1252", "cp1250", "latin-1"]:
+        try:
+            text = data.decode(codec)
+        except LookupError:
+            raise InputError(f"{key}.encoding={codec} is not known. Use a name such as utf-8 or cp1250.") from None
+        except UnicodeError:
+            continue
+        if "\0" in text:
+            break
+        return text.lstrip("\ufeff"), codec
+    raise InputError(f"{name}: is not text in {encoding or 'a known encoding'}. Save it as CSV, or set {key}.encoding.")
+
+
+def parse_json(text: str, name: object) -> Any:
+    """One document, or one a line."""
+    check_limit(name, len(text), MOST_DOCUMENT_BYTES, "bytes of JSON")
+    try:
+        try:
+            document = json.loads(text)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            document = [json.loads(line) for line in text.split("\n") if line.strip()]
+    except RecursionError:
+        raise InputError(f"{name}: nests deeper than the limit of {MOST_NESTING} levels. Give flat records.") from None
+    except ValueError as error:
+        raise InputError(f"{name}: the JSON is damaged ({error}). Download or save it again.") from error
+    level = [document]
+    for _ in range(MOST_NESTING + 1):
+        inner = (item.values() if isinstance(item, dict) else item for item in level if isinstance(item, dict | list))
+        if not (level := [value for values in inner for value in values if isinstance(value, dict | list)]):
+            return document
+    raise InputError(f"{name}: nests deeper than the limit of {MOST_NESTING} levels. Give flat records.")
+
+
+def read_json(path: Path, key: str) -> Any:
+    return parse_json(decode(read_bytes(path), path, None, key)[0], path)

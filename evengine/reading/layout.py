@@ -1,0 +1,94 @@
+"""Finding the separator, the header and the first row of data in the top of a table."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+
+from evengine.reading.spellings import is_number, is_time
+
+HEAD_ROWS = 200
+_SEPARATORS = "\t;|,"  # The comma is last, as it is also a decimal mark.
+
+
+def find_separator(lines: list[str]) -> str:
+    def fit(separator: str) -> float:
+        try:
+            rows = list(islice(csv.reader(lines, delimiter=separator, skipinitialspace=True), HEAD_ROWS))
+        except csv.Error:
+            return 0
+        filled = [row for row in rows if any(cell.strip() for cell in row)]
+        return sum(len(row) > 1 and any(map(_is_data, row)) for row in filled) + 0.5 * any(len(r) > 1 for r in filled)
+
+    fits = {separator: fit(separator) for separator in _SEPARATORS}
+    return next(separator for separator, value in fits.items() if value >= 0.8 * max(fits.values()))
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str]
+    first_row: int  # The index of the first row after the header.
+    preamble: str
+    has_header: bool
+
+
+def _is_data(cell: str) -> bool:
+    cell = cell.strip()
+    return is_number(cell) or is_time(cell)
+
+
+def hour_numbers(names: list[str]) -> dict[int, int]:
+    """For a table with a column an hour: each such column's position and its hour, counted from 0."""
+    pattern = r"\D{0,12}(\d{1,2})(?:[:.]00){0,2}(?: ?[-–] ?\d{1,2}(?::00)?)?\D{0,8}"
+    found = {place: int(hour[1]) for place, name in enumerate(names) if (hour := re.fullmatch(pattern, name.strip()))}
+    first = min(found.values(), default=0)
+    is_day = first in (0, 1) and sorted(found.values()) == list(range(first, first + 24))
+    return {place: hour - first for place, hour in found.items()} if is_day else {}
+
+
+def _pattern(row: list[str]) -> int | None:
+    """What rows of data have in common: where their first time is. None for a row without data."""
+    if sum(map(bool, row)) < 2 and not (len(row) > 1 and is_time(row[0])):
+        return None
+    first_time = next((place for place, cell in enumerate(row) if is_time(cell)), -1)
+    return first_time if first_time >= 0 or any(map(is_number, row)) else None
+
+
+def find_layout(rows: list[list[str]]) -> Layout | None:
+    """The header is the first row of words that the usual kind of data row follows. None if there is no data."""
+    rows = [[cell.strip() for cell in row] for row in rows]
+    filled = [index for index, row in enumerate(rows) if any(row)]
+    hours = next((index for index in filled[:10] if hour_numbers(rows[index])), None)
+    patterns = {index: None if index == hours else _pattern(rows[index]) for index in filled}
+    counts = Counter(pattern for pattern in reversed(patterns.values()) if pattern is not None)
+    if not counts:
+        return None
+    usual = counts.most_common(1)[0][0]
+    first_data = next(index for index in filled if patterns[index] == usual)
+    # A row of words can name columns if it has two, or leaves the first one unnamed as pandas does.
+    above = [
+        index
+        for index in filled
+        if index < first_data and patterns[index] is None and (sum(map(bool, rows[index])) > 1 or not rows[index][0])
+    ]
+    if not above:
+        first_data = next(
+            index for index in filled if patterns[index] is not None and len(rows[index]) == len(rows[first_data])
+        )
+        width = max(len(rows[index]) for index in filled if index >= first_data)
+        return Layout([f"column {n + 1}" for n in range(width)], first_data, _joined(rows[:first_data]), False)
+    wide = [index for index in above if len(rows[index]) >= len(rows[first_data]) - 1] or above
+    last = top = wide[-1]
+    names = rows[last]
+    if last - 1 in above and len(rows[last - 1]) == len(names) and _is_units(names):
+        top, names = last - 1, [f"{upper} {lower}".strip() for upper, lower in zip(rows[last - 1], names, strict=True)]
+    return Layout(names, last + 1, _joined(rows[:top]), True)
+
+
+def _is_units(row: list[str]) -> bool:
+    return not row[0] or all(re.fullmatch(r"|[(\[].*[)\]]|\S*(/|wh)\S*|km|utc|ces?t", cell, re.I) for cell in row)
+
+
+def _joined(rows: list[list[str]]) -> str:
+    return " ".join(cell for row in rows for cell in row if cell)
