@@ -1,0 +1,1 @@
+"""What is known when a plan is made: everything, or only the past."""
