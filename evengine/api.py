@@ -1,0 +1,86 @@
+"""Running and loading from Python."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from evengine.compose import compose, quote
+from evengine.errors import InputError
+from evengine.recipe import Recipe, stored_recipe
+from evengine.registry import GROUPS, discover
+from evengine.result import Result, execute
+from evengine.storage import read_run
+
+Frame = pd.DataFrame | pd.Series
+
+
+def _spell(value: Any) -> str:
+    """A Python value in Hydra's grammar."""
+    if isinstance(value, Mapping):
+        return "{" + ",".join(f"{key}:{_spell(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_spell, value))}]"
+    if isinstance(value, str | PathLike):
+        return quote(fspath(value))
+    return "null" if value is None else str(value)
+
+
+def _spell_overrides(overrides: Iterable[Any]) -> list[str]:
+    texts = []
+    for item in overrides:
+        if isinstance(item, str):
+            texts.append(item)
+        elif isinstance(item, Mapping):
+            for key, value in item.items():
+                is_choice = key in (*GROUPS, "vehicle", "experiment")
+                texts.append(f"{key}={_spell(value).replace(chr(39), '') if is_choice else _spell(value)}")
+        elif isinstance(item, list | tuple):
+            texts += _spell_overrides(item)
+        else:
+            raise InputError(f"an override is text or a dict, not a {type(item).__name__}. Pass tables by keyword.")
+    return texts
+
+
+def run(
+    *overrides: str | Mapping[str, Any] | Iterable[str],
+    prices: Frame | None = None,
+    trips: pd.DataFrame | None = None,
+    sessions: pd.DataFrame | None = None,
+    profiles: pd.DataFrame | None = None,
+    imbalance: Frame | None = None,
+    plugins: Iterable[type] = (),
+    folder: str | PathLike[str] | None = None,
+) -> Result:
+    """Run a scenario. Overrides are as on the command line, or dicts of dotted keys. Tables stand in for files.
+
+    Nothing is written unless `folder` is given. `plugins` adds classes marked with `component`.
+    """
+    vehicles = {"trips": trips, "sessions": sessions, "profiles": profiles}
+    given = {
+        name: table
+        for name, table in {**vehicles, "prices": prices, "imbalance": imbalance}.items()
+        if table is not None
+    }
+    if len(given.keys() & vehicles.keys()) > 1:
+        raise InputError("give only one of trips, sessions and profiles.")
+    frames, texts = {}, []
+    for name, table in given.items():
+        if not isinstance(table, Frame):
+            raise InputError(f"{name} must be a pandas DataFrame. For a file, use an override such as prices.path=F.")
+        key, label = "data" if name in vehicles else name, f"<{name} DataFrame>"
+        frames[label] = table.to_frame(table.name or "price") if isinstance(table, pd.Series) else table.copy()
+        texts += {"data": [f"data={name}"], "prices": ["prices=file"]}.get(key, []) + [f"{key}.path={quote(label)}"]
+    texts += _spell_overrides(overrides)
+    registry = discover(plugins)
+    recipe = Recipe(compose(texts, registry), registry, tuple(texts), frames)
+    return execute(recipe, None if folder is None else Path(folder))
+
+
+def load(folder: str | PathLike[str], plugins: Iterable[type] = ()) -> Result:
+    """Open a run folder."""
+    path = Path(folder).absolute()
+    summary, tables, config = read_run(path)
+    return Result(summary, tables, config, lambda: stored_recipe(path, config, summary, discover(plugins)))

@@ -1,0 +1,111 @@
+"""The commands besides running: compare, inspect, plugins and repeat."""
+
+import argparse
+import dataclasses
+import datetime as dt
+from pathlib import Path
+
+from evengine import storage
+from evengine.cli import display
+from evengine.comparison import Comparison, compare, find_runs
+from evengine.compose import compose
+from evengine.context import Context
+from evengine.errors import InputError
+from evengine.plugging import blame, build_settings
+from evengine.recipe import Recipe, stored_recipe
+from evengine.registry import GROUPS, Registry, discover
+from evengine.result import execute, writers
+
+_ALWAYS_COMPARED = (("reports", "tables"), ("reports", "html"))
+
+
+def _parser(name: str, description: str, *, writes: bool = False) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog=f"evengine {name}", description=description)
+    if writes:
+        default = Path("outputs", f"{dt.datetime.now():%Y-%m-%d_%H-%M-%S_%f}")
+        parser.add_argument("--out", type=Path, default=default, help="where to write; by default under outputs/")
+    return parser
+
+
+def run_and_show(recipe: Recipe, folder: Path) -> None:
+    try:
+        with display.progress() as report:
+            result = execute(recipe, folder, report)
+    except KeyboardInterrupt:
+        if (folder / storage.RESUME).exists():
+            display.say(f"To go on, give the same command with hydra.run.dir={folder}")
+        raise
+    display.result(result, folder)
+
+
+def publish_comparison(comparison: Comparison, folder: Path, registry: Registry) -> int:
+    if (folder / storage.SUMMARY).exists():
+        raise InputError(f"{folder} holds a run, whose report would be replaced. Choose another folder.")
+    # Only installed writers: a run may be compared on a machine that lacks one of its plugins.
+    chosen = {
+        group: {name: node for name, node in comparison.config.get(group, {}).items() if (group, name) in registry}
+        for group in ("reports", "exports")
+    }
+    with storage.staged(folder) as writing, blame():
+        writers(registry, chosen, *_ALWAYS_COMPARED).call.write_comparison(comparison=comparison, folder=writing)
+    display.comparison(comparison, folder)
+    return 1 if comparison.failures else 0
+
+
+def compare_runs(arguments: list[str]) -> int:
+    parser = _parser("compare", "Put earlier runs and sweeps side by side.", writes=True)
+    parser.add_argument("folders", nargs="+", type=Path, metavar="DIR")
+    given = parser.parse_args(arguments)
+    return publish_comparison(compare(find_runs(given.folders)), given.out, discover())
+
+
+def repeat_run(arguments: list[str]) -> int:
+    parser = _parser("repeat", "Run again with a run folder's settings and its copies of the inputs.", writes=True)
+    parser.add_argument("folder", type=Path, metavar="DIR")
+    given = parser.parse_args(arguments)
+    summary, _, config = storage.read_run(given.folder, ["savings"])
+    run_and_show(stored_recipe(given.folder.absolute(), config, summary, discover()), given.out)
+    return 0
+
+
+def list_plugins(arguments: list[str]) -> int:
+    _parser("plugins", "List all plugins with their origin and settings.").parse_args(arguments)
+    for found in sorted(discover().values(), key=lambda found: (GROUPS.index(found.group), found.name)):
+        settings = {
+            field.name: field.default_factory() if field.default_factory is not dataclasses.MISSING else field.default
+            for field in dataclasses.fields(found.cls)
+        }
+        display.plugin(found, settings)
+    return 0
+
+
+def inspect_file(arguments: list[str]) -> int:
+    """Offer the file to each source that can describe one. The overrides are those of a run."""
+    parser = _parser("inspect", "Show how a file of prices or vehicles is read, and the overrides to run it.")
+    parser.add_argument("file", metavar="FILE")
+    parser.add_argument("overrides", nargs="*", metavar="key=value", help="such as prices.zone=SI")
+    given = parser.parse_args(arguments)
+    registry = discover()
+    kinds = [found for found in registry.values() if hasattr(found.cls, "recognises")]
+    wanted = {text.partition("=")[0].partition(".")[0]: text for text in reversed(given.overrides)}
+    chosen = [found for found in kinds if f"{found.group}={found.name}" in given.overrides]
+    fault = None
+    # Sessions have the plainest columns and any table may be prices, so those two are asked last.
+    for found in chosen or sorted(kinds, key=lambda found: (found.group == "prices", found.name == "sessions")):
+        if {"data", "prices"} & wanted.keys() and found.group not in wanted:
+            continue
+        selection = [f"{found.group}={found.name}", f"{found.group}.path={given.file}"]
+        overrides = selection + [text for text in given.overrides if text not in selection]
+        try:
+            recipe = Recipe(compose(overrides, registry), registry)
+            source, context = recipe.hooks(found.group).plugin(found.group), Context(build_settings(recipe.config))
+            if not (chosen or source.recognises(context)):
+                continue
+        except InputError as error:
+            fault = fault or error
+            continue
+        with blame():
+            facts, more = source.inspect(context)
+        display.inspection(facts, context, overrides + more)
+        return 0
+    raise fault or InputError(f"{given.file}: no source recognises it. Name its kind, such as data=trips.")

@@ -1,0 +1,114 @@
+"""Runs and sweeps under Hydra."""
+
+import json
+import os
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.experimental.callback import Callback
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from evengine.cli import display
+from evengine.cli.commands import publish_comparison, run_and_show
+from evengine.comparison import JOB, compare, read_job
+from evengine.compose import CONFIG_ERRORS, CONFIG_MODULE, explain, plain, quote_if_needed, store_schemas
+from evengine.errors import EvengineError
+from evengine.recipe import Recipe
+from evengine.registry import discover
+from evengine.result import execute
+
+_sweep_folders: list[Path] = []
+
+
+class NoteSweep(Callback):
+    """Hydra tells only its callbacks where a sweep goes."""
+
+    def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
+        _sweep_folders.append(Path(config.hydra.sweep.dir))
+
+
+def _run_job(config: DictConfig, sweep_id: str) -> None:
+    """One run. Launchers may call this in another process, so it finds the plugins itself."""
+    job = HydraConfig.get()
+    folder, overrides = Path(job.runtime.output_dir), tuple(job.overrides.task)
+    if job.mode != RunMode.MULTIRUN:
+        try:
+            run_and_show(Recipe(plain(config), discover(), overrides), folder)
+        except BaseException:
+            _remove_if_unused(folder)
+            raise
+        return
+
+    def note(error: str) -> None:
+        record = {"sweep": sweep_id, "number": job.job.num, "overrides": overrides, "error": error}
+        (folder / f"{JOB}.new").write_text(json.dumps(record, indent=2), encoding="utf-8")
+        (folder / f"{JOB}.new").replace(folder / JOB)
+
+    note("the job was stopped before it finished")
+    try:
+        execute(Recipe(plain(config), discover(), overrides), folder)
+    except Exception as error:  # One job's failure must not cost the others their results.
+        note(str(error) if isinstance(error, EvengineError) else f"{type(error).__name__}: {error}")
+    else:
+        note("")
+
+
+def _remove_if_unused(folder: Path) -> None:
+    if all(path.name == ".lock" for path in folder.iterdir()):
+        with suppress(OSError):
+            (folder / ".lock").unlink(missing_ok=True)
+            folder.rmdir()
+
+
+@contextmanager
+def _hydra_arguments(arguments: list[str]) -> Iterator[None]:
+    """Hydra reads sys.argv, and raises its errors instead of printing them only under this variable."""
+    argv, full_error = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
+    sys.argv, os.environ["HYDRA_FULL_ERROR"] = ["evengine", *arguments], "1"
+    try:
+        yield
+    finally:
+        sys.argv = argv
+        del os.environ["HYDRA_FULL_ERROR"]
+        if full_error is not None:
+            os.environ["HYDRA_FULL_ERROR"] = full_error
+
+
+def run_with_hydra(arguments: list[str]) -> int:
+    registry, sweep_id = discover(), uuid.uuid4().hex
+    store_schemas(registry)
+    arguments = [text if text.startswith("-") else quote_if_needed(text) for text in arguments]
+    arguments.sort(key=lambda text: text not in ("-m", "--multirun"))  # Hydra takes no flag between overrides.
+
+    @hydra.main(config_path=f"pkg://{CONFIG_MODULE}", config_name="config", version_base="1.3")
+    def task(config: DictConfig) -> None:
+        _run_job(config, sweep_id)
+
+    _sweep_folders.clear()
+    stopped = False
+    try:
+        with _hydra_arguments(arguments):
+            task()
+    except Exception as error:
+        if not _sweep_jobs(sweep_id):
+            if isinstance(error, CONFIG_ERRORS):
+                raise explain(error, [text for text in arguments if "=" in text], registry) from error
+            raise
+        display.error(f"the sweep stopped early: {type(error).__name__}: {error}")
+        stopped = True
+    if not _sweep_folders:
+        return 0
+    return max(publish_comparison(compare(_sweep_jobs(sweep_id)), _sweep_folders[0], registry), int(stopped))
+
+
+def _sweep_jobs(sweep_id: str) -> list[Path]:
+    """This sweep's job folders in order. Its folder may hold those of an earlier sweep too."""
+    jobs = {path.parent: read_job(path.parent) for folder in _sweep_folders for path in folder.glob(f"**/{JOB}")}
+    return sorted((job for job in jobs if jobs[job].get("sweep") == sweep_id), key=lambda job: jobs[job]["number"])

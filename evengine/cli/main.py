@@ -1,0 +1,43 @@
+"""The entry point: picks the command, and turns errors into one message and an exit status."""
+
+import os
+import sys
+from collections.abc import Callable
+
+from evengine.cli import commands, display
+from evengine.cli.jobs import run_with_hydra
+from evengine.errors import EvengineError, InputError, suggest
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+
+COMMANDS: dict[str, Callable[[list[str]], int]] = {
+    "compare": commands.compare_runs,
+    "inspect": commands.inspect_file,
+    "plugins": commands.list_plugins,
+    "repeat": commands.repeat_run,
+}
+
+
+def _dispatch(arguments: list[str]) -> int:
+    first = arguments[0] if arguments else ""
+    if first in COMMANDS:
+        return COMMANDS[first](arguments[1:])
+    if first.isalpha():
+        raise InputError(f"{first} is neither a command nor key=value.{suggest(first, COMMANDS)} See --help.")
+    return run_with_hydra(arguments)
+
+
+def main() -> None:
+    wants_traceback = os.environ.get("HYDRA_FULL_ERROR") == "1"
+    try:
+        status = _dispatch(sys.argv[1:])
+    except (EvengineError, MemoryError, OSError) as error:
+        if wants_traceback:
+            raise
+        no_memory = "out of memory. Lower executor.cache_gb, executor.chunk_car_steps or the number of cars."
+        display.error(no_memory if isinstance(error, MemoryError) else str(error))
+        status = BAD_INPUT if isinstance(error, InputError) else FAILED
+    except KeyboardInterrupt:
+        display.error("interrupted.")
+        status = INTERRUPTED
+    sys.exit(status)

@@ -1,0 +1,63 @@
+"""The stages of a run, in order."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from evengine.accounts import replay, settle
+from evengine.context import Context
+from evengine.fleets import form_fleets
+from evengine.inputs import load_inputs
+from evengine.planning.ledger import backtest_results
+from evengine.plugging import Hooks
+from evengine.study import Study
+from evengine.tables import Tables, summarise, tabulate
+from evengine.vehicle_plans import VehiclePlans
+
+
+@dataclass(frozen=True)
+class Finished:
+    summary: dict[str, Any]
+    tables: Tables
+    plans: VehiclePlans
+
+
+def run_pipeline(hooks: Hooks, context: Context) -> Finished:
+    watch = _Stopwatch(context)
+    watch.start("read", "Reading prices and vehicles")
+    timeline, prices, population = load_inputs(hooks, context)
+    with hooks.call.open_executor() as executor:
+        watch.start("cluster", "Forming fleets")
+        fleets = form_fleets(hooks, context, population, timeline, executor)
+        study = Study(context, hooks, timeline, prices, population, fleets, executor)
+        watch.start("solve", "Planning")
+        planned = hooks.call.make_plans(study=study)
+        watch.start("replay", "Planning and replaying cars")
+        outcome = replay(study, planned)
+        watch.start("bill", "Billing")
+        accounts = settle(study, planned, outcome)
+        tables, summary = tabulate(study, planned, outcome, accounts), summarise(study, planned, outcome, accounts)
+        study.whole.cars.release()
+    if planned.backtest:
+        more_tables, summary["backtest"] = backtest_results(study, planned.backtest, accounts)
+        tables |= more_tables
+    summary["seconds"] = watch.stop(outcome.planning_share)
+    return Finished(summary, tables, VehiclePlans(study, planned.solutions))
+
+
+class _Stopwatch:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._starts: dict[str, float] = {}
+
+    def start(self, stage: str, label: str) -> None:
+        self._context.progress(label, 0, None)
+        self._starts[stage] = time.perf_counter()
+
+    def stop(self, planning_share: float) -> dict[str, float]:
+        """Seconds by stage. Each car's plan is made in the pass that replays it, and counts as solving."""
+        ends = [*self._starts.values(), time.perf_counter()][1:]
+        seconds = {stage: end - start for (stage, start), end in zip(self._starts.items(), ends, strict=True)}
+        seconds["solve"] += seconds["replay"] * planning_share
+        seconds["replay"] *= 1 - planning_share
+        return seconds | {"total": sum(seconds.values())}
