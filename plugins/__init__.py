@@ -1,0 +1,1 @@
+"""The built-in plugins. Any file put here is found too, unless its name starts with an underscore."""
