@@ -1,0 +1,1 @@
+"""Forecasters and scenario makers for backtests."""

@@ -1,0 +1,1 @@
+"""Markets, and how their cost is shared."""

@@ -1,0 +1,1 @@
+"""Writers of tables, pages and exports."""

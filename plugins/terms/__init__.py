@@ -1,0 +1,1 @@
+"""Costs and limits that combine with any market."""
