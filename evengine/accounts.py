@@ -1,6 +1,5 @@
 """From plans to money: replay, bill and share each strategy, and bill what it is compared with."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from evengine.errors import InfeasibleError, InputError, ReplayError
 from evengine.outcome import Outcome, replay_plans
 from evengine.planning.perfect import Backtested, Planned
 from evengine.sharing import CostGame, Shares, share
-from evengine.solve.formulations import Exact, Pooled
+from evengine.solve.formulations import Exact
 from evengine.solve.task import Solution
 from evengine.study import PLANNED, STRATEGIES, Stage, Study
 
@@ -66,22 +65,20 @@ def settle(study: Study, planned: Planned, outcome: Outcome) -> Accounts:
         shares[name] = share(study, CostGame(study, name, flows_kwh[name], bills[name], solution, replan))
     exact_kwh = (_replay(study, backtest.perfect) if backtest else outcome).flows_kwh
     exact_cost = {name: bill(stage, exact_kwh[name]).total for name in PLANNED} if "v2g" in exact_kwh else None
-    pooled_cost = {name: bills[name].total for name in PLANNED} if is_pooled(planned) else _pooled_cost(stage, planned)
+    pooled_cost = {name: bills[name].total for name in PLANNED} if is_pooled(planned) else _pooled_cost(stage)
     return Accounts(flows_kwh, bills, shares, exact_cost, pooled_cost)
 
 
-def _pooled_cost(stage: Stage, planned: Planned) -> dict[str, float] | None:
-    if stage.task("v2g").coupling is None or stage.costs[0].size <= _MOST_POOLED_FLEET_STEPS:
-        with suppress(InfeasibleError):  # Netting a whole fleet's flows can break a limit that its cars keep.
-            solutions = planned.planner.plan_both(stage, Pooled())
-            return {name: bill(stage, stage.netted_flows(found)).total for name, found in solutions.items()}
-    return None
+def _pooled_cost(stage: Stage) -> dict[str, float] | None:
+    if stage.task("v2g").coupling is not None and stage.costs[0].size > _MOST_POOLED_FLEET_STEPS:
+        return None
+    return {name: bill(stage, stage.netted_flows(stage.pooled_solution(name))).total for name in PLANNED}
 
 
 def _report_breaches(study: Study, strategy: str, found: Bill, in_backtest: bool) -> None:
     if not found.breaches:
         return
-    missed = "; and ".join(breach.describe(study.timeline) for breach in found.breaches)
+    missed = "; and ".join(breach.describe() for breach in found.breaches)
     if strategy == "uncontrolled":
         study.context.warn(f"Uncontrolled charging ignores limits. It misses {missed}.")
     elif in_backtest:

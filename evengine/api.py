@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -14,7 +14,7 @@ from evengine.registry import GROUPS, discover
 from evengine.result import Result, execute
 from evengine.storage import read_run
 
-Frame = pd.DataFrame | pd.Series
+Frame: TypeAlias = pd.DataFrame | pd.Series
 
 
 def _spell(value: Any) -> str:
@@ -72,7 +72,8 @@ def run(
             raise InputError(f"{name} must be a pandas DataFrame. For a file, use an override such as prices.path=F.")
         key, label = "data" if name in vehicles else name, f"<{name} DataFrame>"
         frames[label] = table.to_frame(table.name or "price") if isinstance(table, pd.Series) else table.copy()
-        texts += {"data": [f"data={name}"], "prices": ["prices=file"]}.get(key, []) + [f"{key}.path={quote(label)}"]
+        texts += {"data": [f"data={name}"], "prices": ["prices=file"]}.get(key, [])
+        texts.append(f"{key}.path={quote(label)}")
     texts += _spell_overrides(overrides)
     registry = discover(plugins)
     recipe = Recipe(compose(texts, registry), registry, tuple(texts), frames)

@@ -12,6 +12,7 @@ from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.plugins import Plugins
 from hydra.core.singleton import Singleton
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.version import VersionBase
@@ -20,7 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from evengine.errors import InputError, PluginError, suggest
 from evengine.plugging import NAME_KEY, Config
-from evengine.registry import GROUPS, LIST_GROUPS, SINGLE_GROUPS, Registry
+from evengine.registry import GROUPS, LIST_GROUPS, Registry
 from evengine.settings import Settings
 
 CONFIG_MODULE = "evengine_conf"
@@ -45,12 +46,12 @@ def _schema(cls: type, extra: Sequence[tuple[str, Any, Any]] = ()) -> type:
 
 def store_schemas(registry: Registry) -> None:
     store = ConfigStore.instance()
-    groups = [(group, Any, dataclasses.field(default_factory=dict)) for group in GROUPS]
+    groups: list[tuple[str, Any, Any]] = [(group, Any, dataclasses.field(default_factory=dict)) for group in GROUPS]
     store.store(name="schema", node=_schema(Settings, groups))
     for (group, name), found in registry.items():
         try:
             node = _schema(found.cls, [(NAME_KEY, str, dataclasses.field(default=name))])
-            store.store(group=group, name=name, node=node, package=f"{group}.{name}" if group in LIST_GROUPS else group)
+            store.store(group=group, name=name, node=node, package=found.key)
         except (OmegaConfBaseException, NameError) as error:
             raise PluginError(
                 f"plugin {group}={name}: {str(error).splitlines()[0]}. "
@@ -63,7 +64,7 @@ def _own_hydra(registry: Registry) -> Iterator[None]:
     """Hydra's singletons for us alone, so that a Hydra program around us keeps its own."""
     with _LOCK:
         store, instances = ConfigStore.instance(), Singleton._instances
-        hydra.core.plugins.Plugins.instance()  # Launchers register their configs when they are first found.
+        Plugins.instance()  # Launchers register their configs when they are first found.
         theirs, repo = {kind: instances.pop(kind, None) for kind in (GlobalHydra, VersionBase)}, store.repo
         store.repo = {key: copy.copy(value) for key, value in repo.items() if key == "hydra" or key.startswith("_")}
         try:
@@ -155,10 +156,9 @@ def _explain_key(key: str, overrides: Sequence[str], registry: Registry) -> Inpu
     with _own_hydra(registry):
         known = [*flatten(cast(Config, OmegaConf.to_container(hydra.compose("config", choices)))), "experiment"]
     owners = [
-        f"{group}=[{name}]" if group in LIST_GROUPS else f"{group}={name}"
-        for (group, name), found in registry.items()
-        for field in dataclasses.fields(found.cls)
-        if key == (f"{group}.{field.name}" if group in SINGLE_GROUPS else f"{group}.{name}.{field.name}")
+        found.selection
+        for found in registry.values()
+        if any(key == f"{found.key}.{field.name}" for field in dataclasses.fields(found.cls))
     ]
     if owners:
         return InputError(f"{key} is a setting only with {' or '.join(owners)}. Add that choice.")

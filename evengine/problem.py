@@ -30,6 +30,7 @@ class Terms:
     """The flows of one problem, and what plugins added to it. CVXPY is imported only if a plugin uses it."""
 
     shape: tuple[int, int]
+    steps: int  # The first steps, which plugins see.
     efficiencies: tuple[float, float]
     idle_kwh: Callable[[], Floats]  # What the fleets would hold if they neither bought nor sold.
     costs: list[Cost] = field(default_factory=list)
@@ -44,8 +45,8 @@ class Terms:
 
     @cached_property
     def flows(self) -> tuple[cp.Expression, cp.Expression]:
-        size = self.shape[0] * self.shape[1]
-        return self.variable[:size].reshape(self.shape, order="C"), self.variable[size:].reshape(self.shape, order="C")
+        both = self.variable.reshape((2 * self.shape[0], self.shape[1]), order="C")
+        return both[: self.shape[0], : self.steps], both[self.shape[0] :, : self.steps]
 
     def total_cost(self) -> cp.Expression:
         import cvxpy as cp
@@ -67,12 +68,12 @@ class Problem:
         timeline: Timeline,
         fleets: tuple[str, ...],
         price_per_mwh: Floats,
-        earlier_net_import_kw: Floats,
+        other_net_import_kw: Floats,
         buy_factor: Floats | None = None,
     ) -> None:
         self.timeline, self.fleets, self.price_per_mwh = timeline, fleets, price_per_mwh
-        # Where a horizon is planned in pieces: the portfolio's net import in the steps that are already planned.
-        self.earlier_net_import_kw = earlier_net_import_kw
+        # Where a horizon is planned in pieces: the net import in its other steps, as planned or as estimated.
+        self.other_net_import_kw = other_net_import_kw
         self._terms, self._buy_factor = terms, buy_factor
 
     @cached_property
@@ -92,7 +93,7 @@ class Problem:
         import cvxpy as cp
 
         (buy, sell), (charging, discharging) = self._terms.flows, self._terms.efficiencies
-        return self._terms.idle_kwh() + cp.cumsum(charging * buy - sell / discharging, axis=1)
+        return self._terms.idle_kwh()[:, : self.timeline.steps] + cp.cumsum(charging * buy - sell / discharging, axis=1)
 
     @cached_property
     def net_import_kw(self) -> cp.Expression:
@@ -113,8 +114,9 @@ class Problem:
         import cvxpy as cp
 
         cost = cp.Expression.cast_to_const(cost)
-        if by_fleet and cost.shape not in (self._terms.shape[:1], self._terms.shape):
-            raise PluginError(f"the cost '{name}' has shape {cost.shape}; fleets x steps is {self._terms.shape}.")
+        shape = len(self.fleets), self.timeline.steps
+        if by_fleet and cost.shape not in (shape[:1], shape):
+            raise PluginError(f"the cost '{name}' has shape {cost.shape}; fleets x steps is {shape}.")
         _check(f"the cost '{name}'", cost, cost.is_convex())
         if self._buy_factor is None:
             self._terms.costs.append(Cost(name, cost, by_fleet))
@@ -126,7 +128,7 @@ class Problem:
         if not isinstance(constraint, cp.Constraint):
             raise PluginError(f"the constraint '{name}' is a {type(constraint).__name__}, not a CVXPY constraint.")
         _check(f"the constraint '{name}'", constraint, constraint.is_dcp())
-        self._terms.limits.append(Limit(name, constraint, unit))
+        self._terms.limits.append(Limit(name, constraint, unit, self.timeline))
 
     def add_figure(self, name: str, value: cp.Expression | Floats) -> None:
         """Report something for each strategy: one value goes to summary.json, one a step to load.csv."""

@@ -8,7 +8,7 @@ import os
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ _NOT_INPUTS = ("reports", "exports")
 _NO_EFFECT_ON_FIGURES = (*_NOT_INPUTS, "output", "executor")
 
 
+@cache
 def versions() -> dict[str, str]:
     found = {}
     for name in _LIBRARIES:

@@ -62,6 +62,15 @@ class Component:
     origin: str
 
     @property
+    def key(self) -> str:
+        """Where its settings are in the config."""
+        return f"{self.group}.{self.name}" if self.group in LIST_GROUPS else self.group
+
+    @property
+    def selection(self) -> str:
+        return f"{self.group}=[{self.name}]" if self.group in LIST_GROUPS else f"{self.group}={self.name}"
+
+    @property
     def summary(self) -> str:
         return (inspect.getdoc(self.cls) or "").partition("\n")[0]
 
@@ -80,7 +89,7 @@ def discover(extra: Iterable[type] = ()) -> Registry:
             raise PluginError(f"the plugin {origin} cannot be loaded: {cause}") from error
         for cls in classes:
             key = vars(cls)[_MARK]
-            first = registry.setdefault(key, Component(*key, cls, origin))
+            first = registry.setdefault(key, Component(key[0], key[1], cls, origin))
             if first.cls is not cls:
                 raise PluginError(f"{'='.join(key)} is defined twice ({first.origin}; {origin}). Rename one.")
     return registry

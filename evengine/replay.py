@@ -1,6 +1,7 @@
 """Check finished plans against the cars' events, in plain NumPy. This file shares no code with the solvers."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ class BrokenRuleError(Exception):
     """Raised with the rule, the car's row, and the step."""
 
 
-def _require(holds: Bools, rule: str, place: Callable[..., tuple[int, int]] = lambda car, step: (car, step)) -> None:
+def _require(holds: Bools, rule: str, place: Callable[..., tuple[Any, Any]] = lambda car, step: (car, step)) -> None:
     if not holds.all():
         car, step = place(*np.argwhere(~holds)[0])
         raise BrokenRuleError(rule, int(car), int(step))

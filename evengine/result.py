@@ -132,5 +132,5 @@ def _run(recipe: Recipe, progress: Progress | None, resume_folder: Path | None) 
     finished = recipe.run(progress, resume_folder)
     choices = {group: recipe.config[group][NAME_KEY] for group in ("formulation", "planning", "market", "clustering")}
     summary = {"format_version": storage.FORMAT_VERSION, **choices, **finished.summary}
-    summary |= {"overrides": list(recipe.overrides), "versions": versions(), "inputs": recipe.inputs}
+    summary |= {"overrides": list(recipe.overrides), "versions": dict(versions()), "inputs": recipe.inputs}
     return Result(summary, finished.tables, recipe.config, lambda: recipe, finished.plans)

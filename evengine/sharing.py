@@ -39,7 +39,7 @@ class CostGame:
         # How far a cost may be from its optimum, given the proven gap.
         self.tolerance: float = abs(self.joint_cost) * solution.gap if solution else 0.0
         self._study, self._flows_kwh, self._joint, self._replan = study, flows_kwh, joint, replan
-        self._premium = solution and solution.premium
+        self._premium = solution.premium if solution else None
         self._costs = {frozenset[int](): 0.0, frozenset(range(len(self.fleets))): self.joint_cost}
         # What only the portfolio as a whole is billed, such as imbalance.
         self._outside_terms = self.joint_cost - bill(study.whole, flows_kwh).total

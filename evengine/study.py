@@ -16,6 +16,7 @@ from evengine.problem import Problem, Terms
 from evengine.series import Series
 from evengine.solve.chunks import Chunks, Driving
 from evengine.solve.coupling import Coupling
+from evengine.solve.formulations import Pooled
 from evengine.solve.limits import DRIVE
 from evengine.solve.plans import Flows, finish, finished_sums
 from evengine.solve.task import Solution, Task, optimised_costs
@@ -60,8 +61,9 @@ class Stage:
     study: Study
     cars: Chunks
     price_per_mwh: Floats  # scenarios x steps
-    earlier_net_import_kw: Floats = field(default_factory=lambda: np.zeros(0))
+    other_net_import_kw: Floats = field(default_factory=lambda: np.zeros(0))
     members: Bools | None = None  # The fleets that take part; by default, all.
+    coupled_steps: int | None = None  # The plugins see only this many steps; by default, all.
 
     @property
     def active(self) -> Floats:
@@ -78,13 +80,14 @@ class Stage:
                 levels = (pooled.start_kwh[:, None] - pooled.bounds_kwh[DRIVE].cumsum(axis=1)) * self.active[:, None]
                 return levels[scenario * shape[0] : (scenario + 1) * shape[0]]
 
-            return self._extend(Terms(shape, vehicle.efficiencies, idle_kwh), scenario)
+            return self._extend(Terms(shape, self.coupled_steps or shape[1], vehicle.efficiencies, idle_kwh), scenario)
 
         return [assemble(scenario) for scenario in range(len(self.price_per_mwh))]
 
     def _extend(self, terms: Terms, scenario: int, buy_factor: Floats | None = None) -> Terms:
-        study, prices, earlier = self.study, self.price_per_mwh[scenario].copy(), self.earlier_net_import_kw
-        problem = Problem(terms, self.cars.timeline, study.fleets.names, prices, earlier, buy_factor)
+        study, timeline = self.study, replace(self.cars.timeline, steps=terms.steps)
+        prices = self.price_per_mwh[scenario, : terms.steps].copy()
+        problem = Problem(terms, timeline, study.fleets.names, prices, self.other_net_import_kw, buy_factor)
         study.hooks.call.extend_problem(context=study.context, problem=problem)
         return terms
 
@@ -102,6 +105,15 @@ class Stage:
 
             costs, coupling = CompiledTerms(coupling, costs).flow_cost.reshape(costs.shape), None
         return Task(self.cars, costs, strategy == "v2g", coupling, self.active)
+
+    @cached_property
+    def _pooled_solutions(self) -> dict[str, Solution]:
+        return {}
+
+    def pooled_solution(self, strategy: str) -> Solution:
+        if strategy not in self._pooled_solutions:
+            self._pooled_solutions[strategy] = Pooled().solve_problem(self.task(strategy))
+        return self._pooled_solutions[strategy]
 
     def netted_flows(self, solution: Solution) -> Floats:
         """(buy, sell, stored) x groups x steps of the finished plan."""
@@ -134,7 +146,9 @@ class Stage:
             burning |= (buy - netted[0]).sum(axis=0) > 1e-8 * cars
             cautious = replace(self.terms[0], costs=[], limits=[], figures={})
             vars(cautious).update(variable=self.terms[0].variable)
-            self._extend(cautious, 0, np.broadcast_to(np.where(burning, round_trip, 1.0), buy.shape))
+            self._extend(
+                cautious, 0, np.broadcast_to(np.where(burning, round_trip, 1.0), buy.shape)[:, : cautious.steps]
+            )
             stricter = replace(coupling, limits=(*coupling.limits, *cautious.limits))
             solution = solver(replace(task, coupling=stricter, columns=solution.columns, premium=solution.premium))
         if solution is first:

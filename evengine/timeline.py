@@ -39,12 +39,13 @@ def spell_time(seconds: float, timezone: str) -> str:
 
 
 def local_times(seconds: Floats, timezone: str) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(np.rint(seconds).astype("int64").astype("datetime64[s]"), tz="UTC").tz_convert(timezone)
+    instants = (np.rint(seconds).astype("int64") * 10**6).astype("datetime64[us]")
+    return pd.DatetimeIndex(instants, tz="UTC").tz_convert(timezone)
 
 
 def wall_from_utc(seconds: Floats, timezone: str) -> Floats:
     """What local clocks show, counted like epoch seconds."""
-    return local_times(seconds, timezone).tz_localize(None).asi8 + (seconds - np.rint(seconds))
+    return local_times(seconds, timezone).tz_localize(None).asi8 // 10**6 + (seconds - np.rint(seconds))
 
 
 def utc_from_wall(wall_s: Floats, timezone: str) -> tuple[Floats, Floats]:

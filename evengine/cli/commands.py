@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import datetime as dt
+import re
 from pathlib import Path
 
 from evengine import storage
@@ -87,14 +88,12 @@ def inspect_file(arguments: list[str]) -> int:
     given = parser.parse_args(arguments)
     registry = discover()
     kinds = [found for found in registry.values() if hasattr(found.cls, "recognises")]
-    wanted = {text.partition("=")[0].partition(".")[0]: text for text in reversed(given.overrides)}
-    chosen = [found for found in kinds if f"{found.group}={found.name}" in given.overrides]
-    fault = None
+    groups = {re.split("[.=]", text)[0] for text in given.overrides}
+    kinds = [found for found in kinds if found.group in groups] or kinds
+    chosen, fault = [found for found in kinds if found.selection in given.overrides], None
     # Sessions have the plainest columns and any table may be prices, so those two are asked last.
     for found in chosen or sorted(kinds, key=lambda found: (found.group == "prices", found.name == "sessions")):
-        if {"data", "prices"} & wanted.keys() and found.group not in wanted:
-            continue
-        selection = [f"{found.group}={found.name}", f"{found.group}.path={given.file}"]
+        selection = [found.selection, f"{found.key}.path={given.file}"]
         overrides = selection + [text for text in given.overrides if text not in selection]
         try:
             recipe = Recipe(compose(overrides, registry), registry)

@@ -19,7 +19,7 @@ from rich.text import Text
 from evengine import context as contexts
 from evengine.comparison import Comparison
 from evengine.compose import quote_if_needed
-from evengine.registry import LIST_GROUPS, Component
+from evengine.registry import Component
 from evengine.result import Result
 
 _LOG_EVERY_S = 10
@@ -136,17 +136,16 @@ def comparison(found: Comparison, folder: Path) -> None:
 
 
 def plugin(found: Component, settings: dict[str, Any]) -> None:
-    listed = found.group in LIST_GROUPS
-    prefix = f"{found.group}.{found.name}." if listed else f"{found.group}."
-    say(f"{found.group}={f'[{found.name}]' if listed else found.name}  ({found.origin})", "bold")
+    say(f"{found.selection}  ({found.origin})", "bold")
     say(f"    {found.summary}")
     if settings:
-        spelt = {None: "null", dataclasses.MISSING: "???"}
-        pairs = (
-            f"{prefix}{key}={next((v for k, v in spelt.items() if k is value), value)}"
-            for key, value in settings.items()
-        )
-        say("    " + "  ".join(pairs), "dim")
+        say("    " + "  ".join(f"{found.key}.{key}={_spell(value)}" for key, value in settings.items()), "dim")
+
+
+def _spell(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{key}:{_spell(item)}" for key, item in value.items()) + "}"
+    return "null" if value is None else "???" if value is dataclasses.MISSING else str(value)
 
 
 def inspection(facts: dict[str, str], context: contexts.Context, overrides: list[str]) -> None:

@@ -42,7 +42,8 @@ def _run_job(config: DictConfig, sweep_id: str) -> None:
         try:
             run_and_show(Recipe(plain(config), discover(), overrides), folder)
         except BaseException:
-            _remove_if_unused(folder)
+            with suppress(OSError):
+                folder.rmdir()  # Hydra made it. It goes only if it is still empty.
             raise
         return
 
@@ -58,13 +59,6 @@ def _run_job(config: DictConfig, sweep_id: str) -> None:
         note(str(error) if isinstance(error, EvengineError) else f"{type(error).__name__}: {error}")
     else:
         note("")
-
-
-def _remove_if_unused(folder: Path) -> None:
-    if all(path.name == ".lock" for path in folder.iterdir()):
-        with suppress(OSError):
-            (folder / ".lock").unlink(missing_ok=True)
-            folder.rmdir()
 
 
 @contextmanager

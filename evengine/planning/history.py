@@ -9,8 +9,7 @@ from evengine.arrays import Floats
 from evengine.cars import Cars
 from evengine.errors import InputError
 from evengine.hookspecs import hookimpl
-from evengine.planning.perfect import COMING_DRIVING
-from evengine.planning.windows import window_from
+from evengine.planning.windows import COMING_DRIVING_S, window_from
 from evengine.registry import component
 from evengine.study import Study
 from evengine.timeline import DAY_S, HOUR_S, Timeline, local_day, local_s, wall_from_utc
@@ -140,4 +139,4 @@ class Oracle:
     @hookimpl
     def forecast_driving(self, history: History, timeline: Timeline) -> Cars:
         cars = history._archive.study.population.cars
-        return cars.between(timeline.start_s, timeline.end_s + COMING_DRIVING.total_seconds())
+        return cars.between(timeline.start_s, timeline.end_s + COMING_DRIVING_S)

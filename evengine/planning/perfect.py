@@ -1,26 +1,16 @@
 """Planning with perfect foresight: an upper bound on what can be saved."""
 
-import datetime as dt
 from dataclasses import dataclass, field, replace
 from typing import Any
-
-import numpy as np
 
 from evengine.arrays import Floats
 from evengine.errors import check_range
 from evengine.hookspecs import hookimpl
-from evengine.planning.windows import level_store, roll, windows
 from evengine.registry import component
-from evengine.solve.chunks import Driving
 from evengine.solve.formulations import Exact, PerVehicle
-from evengine.solve.plans import Levels
-from evengine.solve.task import Solution, Task
-from evengine.study import PLANNED, Solver, Stage, Study, objective_of
-from evengine.timeline import DAY_S
+from evengine.solve.task import Solution
+from evengine.study import PLANNED, Stage, Study
 
-_AHEAD_HOURS = 12
-# Driving further ahead than this changes no charging now.
-COMING_DRIVING = dt.timedelta(days=14)
 # Up to this many cars x steps, the plain program is quicker than column generation over a long horizon.
 _DIRECT_CAR_STEPS = 100_000
 
@@ -47,7 +37,7 @@ class Planned:
 class Perfect:
     """Know all prices and trips in advance. The savings are an upper bound."""
 
-    # Where terms couple the cars, a horizon with more steps than this is planned in windows of about this size.
+    # Where terms couple the cars, a horizon with more steps than this is planned in windows.
     split_steps: int = 200
 
     def __post_init__(self) -> None:
@@ -65,45 +55,16 @@ class Perfect:
 
     def plan(self, stage: Stage, strategy: str, formulation: Any = None, warm: Solution | None = None) -> Solution:
         """Solve with this formulation, or with the chosen one."""
-        study, task = stage.study, stage.task(strategy)
+        study, task, steps = stage.study, stage.task(strategy), stage.cars.timeline.steps
         task = replace(task, on_round=lambda done: study.context.progress(f"Rounds for {strategy}", done, None))
-        solver, steps = formulation.solve_problem if formulation else study.solve, stage.cars.timeline.steps
-        is_exact = isinstance(formulation or study.hooks.plugin("formulation"), Exact)
-        if task.coupling is not None and steps > self.split_steps and is_exact:
-            if len(stage.cars.group) * steps > _DIRECT_CAR_STEPS:
-                return self._plan_in_windows(stage, task, strategy, solver)
-            solver = PerVehicle().solve_problem
-        return stage.solve(replace(task, columns=warm.columns) if warm else task, solver)
+        solver = formulation.solve_problem if formulation else study.solve
+        if task.coupling is None or not isinstance(formulation or study.hooks.plugin("formulation"), Exact):
+            return stage.solve(task, solver)
+        task = replace(task, columns=warm.columns if warm else ())
+        if steps <= self.split_steps:
+            return stage.solve(task, solver)
+        if len(stage.cars.group) * steps <= _DIRECT_CAR_STEPS:
+            return stage.solve(task, PerVehicle().solve_problem)
+        from evengine.planning.splitting import plan_in_windows
 
-    def _plan_in_windows(self, stage: Stage, whole_task: Task, strategy: str, solver: Solver) -> Solution:
-        """Plan window after window, then prove a gap for the whole horizon from the windows' dual prices."""
-        from evengine.solve.columns import dual_bound
-        from evengine.solve.master import CompiledTerms
-
-        study, horizon, truth = stage.study, stage.cars.timeline, stage.cars.versions[0]
-        days = int(np.clip(self.split_steps * horizon.step_s // DAY_S - 1, 1, 2))
-        levels_kwh = level_store(horizon.steps, len(truth.group))
-        premium, net_kw, rounds = np.zeros_like(stage.costs), np.zeros(horizon.steps), 0
-        usual_kwh = start_kwh = warm = None
-        for window in windows(horizon, days, _AHEAD_HOURS):
-            span, kept = window.timeline, window.kept
-            until_s = min(span.end_s + COMING_DRIVING.total_seconds(), horizon.end_s)
-            usual = roll(study.chunks(span, [Driving(truth.cars, truth.group, until_s, usual_kwh)]), window, None)
-            cars = study.chunks(span, [Driving(truth.cars, truth.group, None, start_kwh, usual.end_kwh)])
-            prices = stage.price_per_mwh[:, kept.start : kept.start + span.steps]
-            part = Stage(study, cars, prices, net_kw[: kept.start], stage.members)
-            fits = warm is not None and warm.shape == part.costs.shape
-            solution = part.solve(replace(part.task(strategy), premium=warm if fits else None), solver)
-            rolled = roll(cars, window, solution.plan, every_step=True)
-            levels_kwh[kept], net_kw[kept] = rolled.levels_kwh, rolled.net_kwh[: window.kept_steps] / span.step_hours
-            premium[:, :, kept] = solution.premium[:, :, : window.kept_steps]
-            usual_kwh, start_kwh, warm = usual.levels_kwh[-1], rolled.levels_kwh[-1], solution.premium
-            rounds += solution.rounds
-            study.context.progress(f"Steps planned for {strategy}", kept.stop, horizon.steps)
-        plan = Levels(levels_kwh, whole_task.may_sell)
-        solution = Solution(plan, None, premium, rounds=rounds)
-        solution = replace(solution, flows_kwh=stage.netted_flows(solution)[:2] * stage.active[:, None])
-        assert whole_task.coupling is not None
-        terms = CompiledTerms(whole_task.coupling, whole_task.costs, len(truth.group))
-        bound = max(dual_bound(whole_task, terms, whole_task.costs + added)[0] for added in (premium, 0))
-        return replace(solution, gap=whole_task.gap(objective_of(whole_task, solution), bound))
+        return plan_in_windows(stage, task, strategy, solver)

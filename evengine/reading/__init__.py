@@ -6,6 +6,7 @@ from evengine.reading.numbers import read_flags, read_numbers
 from evengine.reading.series import describe_series, read_series
 from evengine.reading.stamps import Stamps, kind_of, read_stamps, zone_in
 from evengine.reading.table import Table, read_file, read_table, read_tables
+from evengine.reading.units import is_intensity
 from evengine.reading.zones import zone_code
 from evengine.settings import SeriesFile, TableFile
 from evengine.timeline import local_day, local_s, shift_days, spell_time
@@ -18,6 +19,7 @@ __all__ = [
     "describe_series",
     "find_files",
     "hour_numbers",
+    "is_intensity",
     "kind_of",
     "local_day",
     "local_s",

@@ -7,7 +7,7 @@ import numpy as np
 
 from evengine.errors import InputError
 from evengine.reading.table import Table
-from evengine.reading.units import Quantity, currency_in
+from evengine.reading.units import Quantity, currency_in, is_intensity
 from evengine.reading.zones import zone_code, zone_key
 from evengine.settings import SeriesFile
 
@@ -60,7 +60,8 @@ def _choose_rows(table: Table, kinds: dict[str, str], file: SeriesFile) -> tuple
         column = max(areas, key=lambda name: (zone_key(file.zone or "") in options[name].values(), len(options[name])))
         cells = _pick(table, "zone", file.zone, options[column])
         table, zone = table.only(table.text(column).isin(cells).to_numpy()), _shown(cells[0])
-    if column := _text_column(kinds, "currency|währung|valuta"):
+    if (money := _text_column(kinds, "currency|währung|valuta")) is not None:
+        column = money
         cells = _pick(table, "currency", file.currency, {c: currency_in(c) or c.upper() for c in _cells(table, column)})
         table = table.only(table.text(column).isin([*cells, ""]).to_numpy())
         currency = (currency_in(cells[0]) or cells[0].upper()) if cells else None
@@ -95,11 +96,13 @@ def choose(table: Table, kinds: dict[str, str], file: SeriesFile, quantity: Quan
         columns, zone = _choose_zone_column(table, columns, file)
     if priced := {name: found for name in columns if (found := currency_in(name))}:
         columns = _pick(table, "currency", file.currency, priced) if len(priced) == len(columns) else columns
-    if len(columns) > 1:
+    if len(columns) > 1 and not (quantity.name == "price" and is_intensity(columns[0])):
         raise InputError(
             f"{table.name}: several columns could be the {quantity.name}. "
             f"Set {table.key}.column to one of these, or to a part of its name: {table.listing(columns)}."
         )
+    if quantity.name == "price" and is_intensity(columns[0]):
+        raise InputError(f"{table.name}: holds CO2 intensity, not prices. Use terms=[co2] terms.co2.path=FILE.")
     units = _cells(table, column) if (column := _text_column(kinds, "unit|einheit|enota")) else []
     if len({quantity.factor(unit) for unit in units}) > 1:
         raise InputError(f"{table.name}: mixes the units {table.listing(units)}. Keep one.")

@@ -44,7 +44,7 @@ def frame_from_json(document: Any, name: str) -> tuple[pd.DataFrame, str]:
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in record.items():
         if isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{key}.")

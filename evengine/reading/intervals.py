@@ -176,7 +176,7 @@ def _from_periods(table: Table, column: str, dates: Stamps, timezone: str) -> Ro
         raise table.error(0, column, "numbers periods of unknown length, as no day is whole. Give times instead.")
     order = np.argsort(day_s, kind="stable")
     step_s[order] = pd.Series(np.where(whole, step_s, np.nan)[order]).ffill().bfill().fillna(HOUR_S).to_numpy()
-    clock = Stamps(day_s + (numbers - first) * step_s, np.full(len(numbers), np.nan), True, True)
+    clock = Stamps.local(day_s + (numbers - first) * step_s)
     by_clock, unordered = _resolve_repeats(clock, timezone)
     counted = (count * step_s == day_length_s) | (count * step_s > DAY_S)
     start_s = np.where(counted, midnight_s + (numbers - first) * step_s, by_clock)

@@ -17,7 +17,8 @@ from evengine.timeline import DAY_S, HOUR_S, place_wall, utc_from_wall, wall_fro
 _FIELDS = ("year", "month", "day", "first", "second", "hour", "minute", "seconds", "offset_hours", "offset_minutes")
 _NAMES = list(ZONE_NAMES)
 _TIME_WORDS = re.compile(
-    r"time|date|datum|zeit|epoch|unix|stamp|start|end|\bts\b|^t$|^data$|fecha|^day$|depart|arriv|plug|connect|^column 1$|^0$",
+    r"time|date|datum|zeit|epoch|unix|stamp|start|end|\bts\b|^t$"
+    r"|^data$|fecha|^day$|depart|arriv|plug|connect|^column 1$|^0$",
     re.I,
 )
 _SPREADSHEET_EPOCH_DAYS = 25_569
@@ -34,6 +35,11 @@ class Stamps:
     has_date: bool
     has_clock: bool
     end: "Stamps | None" = None  # Where cells are intervals.
+
+    @classmethod
+    def local(cls, wall_s: Floats) -> "Stamps":
+        """Dates with clock times that name no zone."""
+        return cls(wall_s, np.full(len(wall_s), np.nan), True, True)
 
     def on(self, dates: "Stamps") -> "Stamps":
         """These clock times on the days of another column."""
@@ -92,7 +98,7 @@ def read_stamps(
     day_first = _is_day_first(table, fields, table.file.date_order or date_order, regular)
     for column, parts in fields.items():
         start, end = (part.stamps(table, column, day_first) if part.present.any() else None for part in parts)
-        start = start or Stamps(*np.full((2, len(table.frame)), np.nan), True, True)
+        start = start or Stamps.local(np.full(len(table.frame), np.nan))
         stamps[column] = replace(start, end=end.on(start) if end and start.has_date and not end.has_date else end)
     return [stamps[column] for column in columns]
 

@@ -19,6 +19,10 @@ def currency_in(text: str) -> str | None:
     return code[1].upper() if code else next((name for sign, name in _SYMBOLS.items() if sign in spaced), None)
 
 
+def is_intensity(column: str) -> bool:
+    return bool(re.search(r"intensit|\bk?g ?co", column, re.I))
+
+
 @dataclass(frozen=True)
 class Quantity:
     name: str
@@ -37,7 +41,8 @@ QUANTITIES = {
     "price": Quantity(
         "price",
         "MWh",
-        r"price|preis|prix|cena|precio|pre[cç]o|prezzo|prijs|pris|hinta|\blmp\b|\bpun\b|\bspot|/ ?[mk]wh|per.[mk]wh|[€£$]|\beur",
+        r"price|preis|prix|cena|precio|pre[cç]o|prezzo|prijs|pris|hinta"
+        r"|\blmp\b|\bpun\b|\bspot|/ ?[mk]wh|per.[mk]wh|[€£$]|\beur",
         (
             (rf"({_HUNDREDTH}).*mwh", 0.01),
             (_HUNDREDTH, 10.0),

@@ -116,7 +116,7 @@ def generate_columns(task: Task, coupling: Coupling, wanted_gap: float, most_rou
     if optimum.uses_slack and solution.flows_kwh is not None:
         breaches = coupling.set_flows(solution.flows_kwh, len(task.cars.group))
         if breaches:
-            missed = "; and ".join(breach.describe(task.cars.timeline) for breach in breaches)
+            missed = "; and ".join(breach.describe() for breach in breaches)
             if rounds >= most_rounds:
                 raise InfeasibleError(f"{rounds} rounds found no plan: the best misses {missed}. Raise max_rounds.")
             raise InfeasibleError(f"no plan keeps the limits: the nearest misses {missed}. Loosen the limit.")

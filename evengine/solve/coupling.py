@@ -26,6 +26,7 @@ class Limit:
     name: str
     constraint: cp.Constraint
     unit: str
+    timeline: Timeline
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,8 @@ class Breach:
     limit: Limit
     excess: Floats | None  # None where the constraint has variables of its own.
 
-    def describe(self, timeline: Timeline) -> str:
-        name, unit = self.limit.name, self.limit.unit
+    def describe(self) -> str:
+        name, unit, timeline = self.limit.name, self.limit.unit, self.limit.timeline
         if self.excess is None:
             return f"'{name}'"
         if self.excess.shape[-1:] != (timeline.steps,):

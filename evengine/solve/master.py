@@ -32,7 +32,7 @@ class CompiledTerms:
         flows = np.concatenate([place.reshape(2, -1, self.shape[2]) for place in places], axis=1).ravel()
         others = np.setdiff1d(np.arange(size), flows)
         matrix = sparse.csc_array(data["A"])
-        quadratic = sparse.csc_array(data["P"] if "P" in data else (size, size))
+        quadratic = sparse.csc_array(data.get("P", (size, size)))
         self.offset = float(inverse[-1]["offset"])
         self.flow_matrix, self.flow_cost = matrix[:, flows], data["c"][flows]
         self.form = Form(

@@ -21,8 +21,7 @@ class ColumnFleets:
             n for n in names if n.lower() == self.column.lower()
         ]
         if not found:
-            raise InputError(
-                f"the vehicles have no column {self.column}. Set clustering.column to one of: {', '.join(names) or 'none'}."
-            )
+            choices = ", ".join(names) or "none"
+            raise InputError(f"the vehicles have no column {self.column}. Set clustering.column to one of: {choices}.")
         values = profiles.columns[found[0]].astype("str").fillna("")
         return values.where(values != "", "(empty)").to_numpy(dtype=object)

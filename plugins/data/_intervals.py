@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from evengine import Batteries, Cars, Context, InputError, Population, Timeline, check_choice, hookimpl
-from evengine.reading import local_s, read_tables, shift_days, spell_time
+from evengine.reading import Table, local_s, read_tables, shift_days, spell_time
 
 from ._columns import OWN_SETTINGS, Columns
 from ._rows import CHANGED, Ledger, merged, on_every_day, read_times, usable
@@ -43,6 +43,14 @@ def per_car(ids: pd.Series, own: pd.DataFrame, ledger: Ledger) -> tuple[np.ndarr
                 f"and {first[car[position]]:g} before. Give each vehicle one value."
             )
     return car, names, settings
+
+
+def _warn_of_site_zone(table: Table, context: Context) -> None:
+    """ACN-Data stamps its times in GMT, and names the site's own zone in a column."""
+    if "timezone" in table.names and (zone := table.text("timezone").iloc[0]) not in ("", context.timezone):
+        context.warn(
+            f"The cars are in {zone}, but days and hours are those of {context.timezone}. Set horizon.timezone."
+        )
 
 
 @dataclass(frozen=True)
@@ -97,6 +105,7 @@ class IntervalFile(DatedFile):
             "columns": ", ".join(f"{role} = '{name}'" for role, name in columns.by_role.items()),
             "time zone": times.timezone,
         }
+        _warn_of_site_zone(tables[0], context)
         return Parsed(merged(rows, ledger), ids, own, cells, days, ledger, facts)
 
     def parsed(self, context: Context) -> Parsed:
@@ -165,7 +174,7 @@ class IntervalFile(DatedFile):
         span = f"{spell_time(rows['start_s'].min(), zone)} to {spell_time(rows['end_s'].max(), zone)}"
         idle_days = (days[1] - days[0]).days - len(np.unique((rows["start_s"] - local_s(days[0], zone)) // 86_400))
         return parsed.facts | {
-            "unit": f"kWh: {rows['energy_kwh'].sum():,.2f} in all, {rows['energy_kwh'].median():,.2f} in the median row",
+            "unit": f"kWh: {rows['energy_kwh'].sum():,.2f} in all, a median of {rows['energy_kwh'].median():,.2f}",
             "vehicles": f"{len(parsed.ids):,}"
             + "".join(f"; own {name}" for name in OWN_SETTINGS if name in parsed.own),
             "span": span if parsed.days else "clock times without dates, repeated every day",

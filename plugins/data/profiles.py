@@ -51,7 +51,7 @@ class HourlyProfiles(VehicleFile):
             )
         columns = Columns.find(table, PROFILE_ROLES, self.columns)
         factor = {"kWh": 1, "Wh": 0.001, "km": self.kwh_per_km, "miles": 1.609344 * self.kwh_per_km}[self.unit]
-        rows = {hour: read_numbers(table, name) * factor for hour, name in enumerate(hours)}
+        rows = {str(hour): read_numbers(table, name) * factor for hour, name in enumerate(hours)}
         for values, name in zip(rows.values(), hours, strict=True):
             if (values < 0).any():
                 raise table.error(int(np.argmax(values < 0)), name, "is negative. Give the energy driven.")
@@ -66,7 +66,7 @@ class HourlyProfiles(VehicleFile):
         tables = read_tables(context, self, "data")
         rows = pd.concat([self._read(table) for table in tables], ignore_index=True)
         ids = rows["id"].where(rows["id"] != "", (rows.index + 1).astype("str")).astype("str")
-        ledger, driving_kwh = Ledger(tables, ids), rows[list(range(24))].to_numpy(dtype=np.float64)
+        ledger, driving_kwh = Ledger(tables, ids), rows[[str(hour) for hour in range(24)]].to_numpy(dtype=np.float64)
         if (twice := ids.duplicated()).any():
             position = int(np.argmax(twice))
             raise InputError(f"{ledger.place(position)}: vehicle {ids[position]} has a row already. Give it one row.")

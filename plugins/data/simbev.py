@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -97,7 +97,7 @@ class Simbev(DatedFile):
         shift = self.days_to_move(run.days, context, timeline)
         for name, steps in {"start_s": rows["event_start"], "end_s": rows["event_start"] + rows["event_time"]}.items():
             wall_s = local_s(run.days[0], "UTC") + steps.to_numpy() * run.step_s
-            rows[name] = shift_days(Stamps(wall_s, np.full(len(rows), np.nan), True, True).placed(zone), shift, zone)
+            rows[name] = shift_days(Stamps.local(wall_s).placed(zone), shift, zone)
         rows = rows.sort_values(["car", "event_start"], kind="stable")
         free_from_s = rows.groupby("car")["end_s"].cummax().groupby(rows["car"]).shift(fill_value=-np.inf)
         ledger.note(rows.index[rows["start_s"] < free_from_s], CHANGED, "starts when the event before it has ended")
@@ -110,12 +110,11 @@ class Simbev(DatedFile):
         by_car = rows.groupby("car")
         own = {name: by_car[name].first().to_numpy() for name in ("battery_kwh", "charge_kw")}
         own["initial_soc"] = np.array([_soc_at(timeline.start_s, events) for _, events in by_car])
-        rows, nothing = rows[(rows["drive_kwh"] > 0) | (rows["plug_kw"] > 0)], np.zeros(len(rows))
-        facts = [rows[name].to_numpy() for name in ("start_s", "end_s", "drive_kwh", "plug_kw")]
+        rows = rows[(rows["drive_kwh"] > 0) | (rows["plug_kw"] > 0)].assign(leave_kwh=0.0, cut_kwh=0.0)
         cars = Cars(
             Batteries.of(context.settings.vehicle, len(names), own),
             np.searchsorted(rows["car"], np.arange(len(names) + 1)),
-            Events(*facts, nothing[: len(rows)], nothing[: len(rows)]),
+            Events(**{part.name: rows[part.name].to_numpy(dtype=np.float64) for part in fields(Events)}),
         )
         columns = pd.DataFrame({"region": [str(Path(name).parent) for name in names]})
         columns["model"] = [re.sub(r"_\d+_[\d.]+kWh$", "", Path(name).name) for name in names]

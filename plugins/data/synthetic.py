@@ -45,10 +45,10 @@ def _habits(seed: int, numbers: np.ndarray) -> tuple[np.ndarray, Draws]:
     return np.minimum(np.searchsorted(_TABLE[0].cumsum(), draws.uniform()), len(_GROUPS) - 1), draws
 
 
-def day_starts(start_s: float, end_s: float, timezone: str) -> tuple[np.ndarray, np.ndarray]:
+def _day_starts(start_s: float, end_s: float, timezone: str) -> tuple[np.ndarray, np.ndarray]:
     """The ordinals of the local days in a span, and for each the instant that hours after 03:00 count from."""
     ordinals = np.arange(local_day(start_s, timezone).toordinal(), local_day(end_s - 1, timezone).toordinal() + 1)
-    noons_s = [local_s(dt.date.fromordinal(day), timezone, 12) for day in ordinals]
+    noons_s = [local_s(dt.date.fromordinal(day), timezone, 12) for day in ordinals.tolist()]
     return ordinals, np.array(noons_s, dtype=np.float64) - 12 * _HOUR_S
 
 
@@ -65,7 +65,7 @@ class _Drivers:
 
     def between(self, start_s: float, end_s: float) -> Cars:
         """Each day has a way out, a way back and an errand, all between 04:00 and midnight."""
-        days, midnights_s = day_starts(start_s, end_s, self.timezone)
+        days, midnights_s = _day_starts(start_s, end_s, self.timezone)
         group, habit = _habits(self.seed, self.numbers[:, None])
         _, on_weekday, on_weekend, leaves, leaves_spread, away, away_spread, reach = _TABLE[:, group]
         leaves, away = leaves + habit.around(leaves_spread), away + habit.around(away_spread)

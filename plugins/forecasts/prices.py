@@ -52,7 +52,7 @@ class Regression:
         span = timeline.between(max(first_s, history.timeline.start_s), timeline.end_s)
         # Every step of a bid's window lies at most two days after the gate closure, so these lags are all known.
         lags = np.stack([history.prices_before(span, days) for days in range(2, _WEEK_DAYS + 1)], axis=1)
-        calendar = [np.eye(24)[span.times.hour], np.eye(_WEEK_DAYS)[span.times.dayofweek]]
+        calendar = [np.eye(24)[span.times.hour], np.eye(_WEEK_DAYS)[span.times.day_of_week]]
         features, known = np.hstack([lags, *calendar]), history.prices_before(span, 0)
         wanted = features[-timeline.steps :].copy()
         wanted[:, 0] = np.where(np.isnan(wanted[:, 0]), wanted[:, 1], wanted[:, 0])  # A day of 25 hours adds one.

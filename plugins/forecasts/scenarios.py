@@ -9,7 +9,7 @@ import numpy as np
 from evengine import History, InputError, Scenario, Timeline, check_range, component, hookimpl
 
 _LEAST_DAYS = 2
-_LEAST_HISTORY_DAYS = 15
+_LEAST_HISTORY_DAYS = 16
 
 
 @component(group="scenario_maker", name="past_errors")
@@ -26,7 +26,8 @@ class PastErrors:
     def make_scenarios(
         self, history: History, timeline: Timeline, forecast: Scenario, count: int, rng: np.random.Generator
     ) -> list[Scenario]:
-        is_weekend, scenarios = history.day.weekday() >= 5, []
+        is_weekend = history.day.weekday() >= 5
+        scenarios: list[Scenario] = []
         for days in rng.permutation(np.arange(2, self.days + 1)).tolist():
             is_alike = ((history.day - dt.timedelta(days=days)).weekday() >= 5) == is_weekend
             if is_alike and len(scenarios) < count - 1 and (errors := history.price_errors(timeline, days)) is not None:

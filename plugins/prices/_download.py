@@ -107,7 +107,7 @@ class Download:
         download = self
 
         class Patient(requests.Session):
-            def get(self, url: Any = None, params: Any = None, **_: Any) -> Any:  # type: ignore[override]
+            def get(self, url: Any = None, params: Any = None, **_: Any) -> Any:
                 return download._get(super().get, params)
 
         return Patient()

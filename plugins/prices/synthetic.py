@@ -29,14 +29,14 @@ class SyntheticPrices:
     def load_prices(self, context: Context, start_s: float, end_s: float) -> Series:
         timeline = _hours(context, start_s, end_s)
         times = timeline.times
-        ordinal = times.tz_localize(None).normalize().asi8 // (24 * _HOUR_S) + dt.date(1970, 1, 1).toordinal()
+        ordinal = times.tz_localize(None).as_unit("s").asi8 // (24 * _HOUR_S) + dt.date(1970, 1, 1).toordinal()
         # Each day has its own draws, so that a date has the same prices in any horizon.
         days = range(ordinal[0] - _MEMORY_DAYS, ordinal[-1] + 1)
         draws = np.array([np.random.default_rng([context.settings.seed, day]).standard_normal(27) for day in days])
         row, hour = ordinal - days[0], times.hour.to_numpy()
-        level, peak, sun = sum(draws[row - lag, :3] for lag in range(_MEMORY_DAYS)).T / np.sqrt(_MEMORY_DAYS)
-        summer = 0.5 - 0.5 * np.cos(2 * np.pi * (times.dayofyear.to_numpy() + 5) / 365)
-        weekend = times.dayofweek.to_numpy() >= 5
+        level, peak, sun = draws[row - np.arange(_MEMORY_DAYS)[:, None], :3].sum(axis=0).T / np.sqrt(_MEMORY_DAYS)
+        summer = 0.5 - 0.5 * np.cos(2 * np.pi * (times.day_of_year.to_numpy() + 5) / 365)
+        weekend = times.day_of_week.to_numpy() >= 5
         rush = 0.55 * _bump(hour, 7.5, 1.4) + _bump(hour, 17.5 + 2.8 * summer, 1.6)
         shape = 68 * np.exp(0.72 * peak) * np.where(weekend, 0.6, 1) * rush - 16 * _bump(hour, 3, 2.2)
         shape -= (4 + 50 * summer) * np.exp(0.3 * sun) * np.where(weekend, 1.5, 1) * _bump(hour, 13, 2.6)
@@ -46,8 +46,8 @@ class SyntheticPrices:
 
 # Chosen so that the plans trade when the paper says they do. They are not the prices that it used.
 _PAPER_DAY_PER_MWH = (
-    *(44.0, 40.0, 38.5, 38.0, 39.0, 41.0, 45.0, 48.0, 49.0, 49.0, 48.5, 48.5),
-    *(48.0, 47.5, 47.0, 48.0, 57.0, 42.0, 47.0, 49.5, 58.5, 49.0, 46.0, 44.0),
+    *(45.0, 41.0, 40.0, 40.0, 40.5, 42.0, 45.0, 48.0, 49.0, 49.0, 48.5, 48.5),
+    *(48.0, 47.5, 47.0, 48.0, 58.0, 43.0, 47.0, 49.0, 59.0, 49.0, 46.0, 44.0),
 )
 
 

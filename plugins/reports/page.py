@@ -73,9 +73,8 @@ class HtmlReport:
         for word, rows in (("most", finished.nlargest), ("least", finished.nsmallest)) if len(finished) else ():
             run = rows(1, "saving_per_day").iloc[0]
             choice = ", ".join(f"{key}={run[key]}" for key in keys)
-            headline.append(
-                f"The {word} is saved with {choice}: {run['saving_per_day']:,.3f} {comparison.currency} per car and day."
-            )
+            saving = f"{run['saving_per_day']:,.3f} {comparison.currency} per car and day"
+            headline.append(f"The {word} is saved with {choice}: {saving}.")
         hidden = [
             "fleet",
             "description",

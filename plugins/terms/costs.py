@@ -1,9 +1,9 @@
 """Costs of the portfolio's flows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from evengine import Context, Problem, check_range, component, hookimpl
-from evengine.reading import SeriesFile, read_series
+from evengine.reading import SeriesFile, describe_series, is_intensity, read_series, read_table
 
 
 @component(group="terms", name="peak_charge")
@@ -20,7 +20,7 @@ class PeakCharge:
     def extend_problem(self, problem: Problem) -> None:
         import cvxpy as cp
 
-        paid_for_kw = problem.earlier_net_import_kw.max(initial=0)
+        paid_for_kw = problem.other_net_import_kw.max(initial=0)
         problem.add_cost("peak charge", self.price_per_kw * cp.pos(cp.max(problem.net_import_kw) - paid_for_kw))
 
 
@@ -61,3 +61,14 @@ class CarbonPrice(SeriesFile):
         problem.add_figure("co2_kg", cp.sum(emitted_kg))
         if self.price_per_tonne:
             problem.add_fleet_cost("CO2 price", self.price_per_tonne / 1000 * emitted_kg)
+
+    def recognises(self, context: Context) -> bool:
+        return any(map(is_intensity, read_table(context, self, "terms.co2").names))
+
+    def inspect(self, context: Context) -> tuple[dict[str, str], list[str]]:
+        """Where the file has several intensities and none is chosen, the first is shown."""
+        columns = list(filter(is_intensity, read_table(context, self, "terms.co2").names))
+        if self.column or len(columns) < 2:
+            return describe_series(context, self, "terms.co2", "intensity"), []
+        facts = describe_series(context, replace(self, column=columns[0]), "terms.co2", "intensity")
+        return facts | {"also": "; ".join(columns[1:])}, [f"terms.co2.column={columns[0]}"]
