@@ -1,0 +1,16 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    """Each test works in an empty folder, and sees none of the developer's plugins, token or cache."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("EVENGINE_CACHE", str(tmp_path / "cache"))
+    for name in ("EVENGINE_PLUGINS", "ENTSOE_API_KEY", "HYDRA_FULL_ERROR"):
+        monkeypatch.delenv(name, raising=False)
