@@ -25,7 +25,7 @@ def _spell(value: Any) -> str:
         return f"[{','.join(map(_spell, value))}]"
     if isinstance(value, str | PathLike):
         return quote(fspath(value))
-    return "null" if value is None else str(value)
+    return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def _spell_overrides(overrides: Iterable[Any]) -> list[str]:

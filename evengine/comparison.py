@@ -92,11 +92,19 @@ def _read(folder: Path) -> _Entry:
 def compare(folders: Sequence[Path]) -> Comparison:
     entries = [_read(folder) for folder in folders]
     named = dict.fromkeys(key for entry in entries for key in entry.overrides)
-    values = []
-    for entry in entries:
-        settings = flatten(entry.config or {})
-        values.append({key: entry.overrides.get(key, str(settings.get(key, ""))) for key in named})
-    keys = [key for key in named if len({value[key] for value in values}) > 1]
+    settings = [flatten(entry.config or {}) for entry in entries]
+    values = [
+        {key: entry.overrides.get(key, str(flat.get(key, ""))) for key in named}
+        for entry, flat in zip(entries, settings, strict=True)
+    ]
+
+    def differs(key: str) -> bool:
+        """As typed where all runs name the key. Else by effect, as false and False are the same."""
+        if all(key in entry.overrides for entry in entries) or not all(key in flat for flat in settings):
+            return len({value[key] for value in values}) > 1
+        return len({str(flat[key]) for flat in settings}) > 1
+
+    keys = list(filter(differs, named))
     parts = []
     for entry, value in zip(entries, values, strict=True):
         rows = pd.DataFrame({"fleet": [TOTAL]}) if entry.savings is None else entry.savings

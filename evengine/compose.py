@@ -135,7 +135,7 @@ def explain(error: Exception, overrides: Sequence[str], registry: Registry) -> I
         return InputError(f"cannot read '{error.override}'. Overrides look like key=value; see --help.")
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
-        options = error.options or []
+        options = error.options or [known for owner, known in registry if owner == group]
         return InputError(f"{group}={name} is not known.{suggest(name, options)} Choose from: {', '.join(options)}.")
     if first_line.startswith("Ambiguous value"):
         return InputError(f"{first_line}. Add -m to sweep over the values, or put the value in quotes.")

@@ -33,7 +33,6 @@ PLAIN_CAR = {
     "vehicle.wear_cost_per_kwh": 0,
     "vehicle.min_soc": 0,
     "vehicle.initial_soc": 0,
-    "clustering.k": 1,
 }
 LOSSY = {"vehicle.charge_efficiency": 0.9, "vehicle.discharge_efficiency": 0.9}
 
@@ -61,7 +60,7 @@ def day_prices(values, minutes=60, fill=100.0):
 def case(prices, *settings, trips=None, minutes=60, **keywords):
     """One plain car that is plugged in for as many steps as there are prices, unless trips are given."""
     trips = pd.DataFrame(trips or [leaves("car", len(prices) * minutes / 60)])
-    fixed = {"horizon.start": "2025-01-15"}
+    fixed = {"horizon.start": "2025-01-15"} | ({} if "fleet" in trips else {"clustering.k": 1})
     return evengine.run(PLAIN_CAR, fixed, *settings, prices=day_prices(prices, minutes), trips=trips, **keywords)
 
 
@@ -137,3 +136,10 @@ def command(*arguments, **keywords):
         [sys.executable, "-m", "evengine", *map(str, arguments)], capture_output=True, text=True, **keywords
     )
     return Finished(done.returncode, done.stdout, done.stderr)
+
+
+ODD_NAMES = ["<b>x</b>", "=1+1", "[red]", "../x", '</script><a,"b">', "{=1+1}", "\x1b[31m"]
+
+
+def odd_trips():
+    return pd.DataFrame([trip(name, 5 + n, 6 + n, 3, fleet=name) for n, name in enumerate(ODD_NAMES)])

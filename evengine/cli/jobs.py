@@ -19,7 +19,7 @@ from evengine.cli import display
 from evengine.cli.commands import publish_comparison, run_and_show
 from evengine.comparison import JOB, compare, read_job
 from evengine.compose import CONFIG_ERRORS, CONFIG_MODULE, explain, plain, quote_if_needed, store_schemas
-from evengine.errors import EvengineError
+from evengine.errors import EvengineError, InputError
 from evengine.recipe import Recipe
 from evengine.registry import discover
 from evengine.result import execute
@@ -34,18 +34,10 @@ class NoteSweep(Callback):
         _sweep_folders.append(Path(config.hydra.sweep.dir))
 
 
-def _run_job(config: DictConfig, sweep_id: str) -> None:
-    """One run. Launchers may call this in another process, so it finds the plugins itself."""
+def _run_sweep_job(config: DictConfig, sweep_id: str) -> None:
+    """Launchers may call this in another process, so it finds the plugins itself."""
     job = HydraConfig.get()
     folder, overrides = Path(job.runtime.output_dir), tuple(job.overrides.task)
-    if job.mode != RunMode.MULTIRUN:
-        try:
-            run_and_show(Recipe(plain(config), discover(), overrides), folder)
-        except BaseException:
-            with suppress(OSError):
-                folder.rmdir()  # Hydra made it. It goes only if it is still empty.
-            raise
-        return
 
     def note(error: str) -> None:
         record = {"sweep": sweep_id, "number": job.job.num, "overrides": overrides, "error": error}
@@ -81,9 +73,15 @@ def run_with_hydra(arguments: list[str]) -> int:
     arguments = [text if text.startswith("-") else quote_if_needed(text) for text in arguments]
     arguments.sort(key=lambda text: text not in ("-m", "--multirun"))  # Hydra takes no flag between overrides.
 
+    single: list[tuple[DictConfig, tuple[str, ...], Path]] = []
+
     @hydra.main(config_path=f"pkg://{CONFIG_MODULE}", config_name="config", version_base="1.3")
     def task(config: DictConfig) -> None:
-        _run_job(config, sweep_id)
+        job = HydraConfig.get()
+        if job.mode == RunMode.MULTIRUN:
+            _run_sweep_job(config, sweep_id)
+        else:  # It runs once Hydra has returned, which would add a line of its own to any error.
+            single.append((config, tuple(job.overrides.task), Path(job.runtime.output_dir)))
 
     _sweep_folders.clear()
     stopped = False
@@ -94,9 +92,19 @@ def run_with_hydra(arguments: list[str]) -> int:
         if not _sweep_jobs(sweep_id):
             if isinstance(error, CONFIG_ERRORS):
                 raise explain(error, [text for text in arguments if "=" in text], registry) from error
+            if isinstance(error, OSError):
+                raise InputError(
+                    f"{error.filename}: cannot be written ({error.strerror}). Choose another folder."
+                ) from error
             raise
         display.error(f"the sweep stopped early: {type(error).__name__}: {error}")
         stopped = True
+    for config, overrides, folder in single:
+        try:
+            run_and_show(Recipe(plain(config), registry, overrides), folder)
+        finally:
+            with suppress(OSError):
+                folder.rmdir()  # Hydra made it. It goes only if it is still empty.
     if not _sweep_folders:
         return 0
     return max(publish_comparison(compare(_sweep_jobs(sweep_id)), _sweep_folders[0], registry), int(stopped))

@@ -83,7 +83,7 @@ def choose(table: Table, kinds: dict[str, str], file: SeriesFile, quantity: Quan
         for is_likely in (
             lambda name: not _NOT_THE_VALUE.search(name),
             lambda name: re.search(quantity.column_words, name.replace("_", " "), re.I) or zone_code(name),
-            lambda name: kinds[name] == "number" or (file.zone and zone_key(name) == zone_key(file.zone)),
+            lambda name: kinds[name] == "number",
             lambda name: not (table.has_header and name == "column 1"),
         ):
             columns = [name for name in columns if is_likely(name)] or columns

@@ -110,7 +110,7 @@ def _from_typed(table: Table, column: str) -> Stamps | None:
         aware = cells.dt.tz is not None
         naive = cells.dt.tz_convert("UTC").dt.tz_localize(None) if aware else cells
         seconds = np.where(naive.isna(), np.nan, naive.dt.as_unit("ms").to_numpy().astype(np.int64) / 1000)
-        has_clock = aware or bool((seconds % DAY_S > 0).any())
+        has_clock = True
     else:
         sample = table.text(column) if cells.dtype != "str" else cells
         first = next((cell for cell in sample.iloc[:1000] if cell.lower() not in MISSING), "")

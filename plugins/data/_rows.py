@@ -174,7 +174,6 @@ def on_every_day(rows: pd.DataFrame, first_day: dt.date, timeline: Timeline) -> 
     days_s = np.repeat([local_s(first_day + dt.timedelta(days=n), "UTC") for n in range(count)], len(rows))
     rows = rows.iloc[np.tile(np.arange(len(rows)), count)]
     start_s, end_s = (
-        Stamps.local(rows[name].to_numpy() + days_s).placed(timeline.timezone)
-        for name in ("start_s", "end_s")
+        Stamps.local(rows[name].to_numpy() + days_s).placed(timeline.timezone) for name in ("start_s", "end_s")
     )
     return in_order(rows.assign(start_s=start_s, end_s=np.maximum(start_s, end_s)))

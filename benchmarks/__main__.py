@@ -1,0 +1,148 @@
+"""Run the benchmarks that are named, or all, and print a Markdown table."""
+
+import argparse
+import json
+import os
+import platform
+import tempfile
+from contextlib import chdir
+from importlib.util import find_spec
+from pathlib import Path
+
+from benchmarks.measure import Measured, agree, evengine, process, show
+
+QUARTERS = "horizon.step_minutes=15"
+
+
+def _limited(cars: int) -> list[str]:
+    """1.2 kW a car each way, which binds in both strategies."""
+    return [f"data.vehicles={cars}", f"grid.import_kw={1.2 * cars}", f"grid.export_kw={1.2 * cars}"]
+
+
+def _part(name: str) -> dict[str, float]:
+    return json.loads(process("-m", "benchmarks.parts", name).output)
+
+
+def _faster(case: str, slow_s: float, quick_s: float, least: float | None) -> None:
+    found = f"{slow_s:.3g} s against {quick_s:.3g} s: {slow_s / quick_s:,.{0 if slow_s > 20 * quick_s else 2}f} times"
+    show(case, found, f"at least {least:,g}" if least else "", slow_s / quick_s >= least if least else None)
+
+
+def _slower(case: str, slow_s: float, quick_s: float, most: float) -> None:
+    found = f"{slow_s:.3g} s against {quick_s:.3g} s: {slow_s / quick_s:.2f} times"
+    show(case, found, f"at most {most:g}", slow_s / quick_s <= most)
+
+
+def _within(case: str, run: Measured, most_s: float, most_gb: float | None = None) -> None:
+    rounds = " + ".join(map(str, run.output["rounds"].values()))
+    more = f", {rounds} rounds, gap {run.output['gap']:.0e}" if run.output["gap"] else ""
+    met = run.seconds <= most_s and run.peak_gb <= (most_gb or run.peak_gb) and run.output["gap"] <= 1e-4
+    show(case, f"{run}{more}", f"{most_s:g} s" + (f", {most_gb:g} GB" if most_gb else ""), met)
+
+
+def _against_vehicle(case: str, overrides: list[str], tolerance: float, least: float) -> None:
+    exact, vehicle = evengine(*overrides, repeats=3), evengine(*overrides, "formulation=vehicle")
+    agree(exact.output["cost"], vehicle.output["cost"], tolerance)
+    _faster(
+        f"{case}: solve, `vehicle` against `exact`",
+        vehicle.output["seconds"]["solve"],
+        exact.output["seconds"]["solve"],
+        least,
+    )
+    show("the same, whole process", f"{vehicle} against {exact}")
+
+
+def reference(_: argparse.Namespace) -> None:
+    _against_vehicle("17,162 cars x 24 steps", [], 1e-6, 200)
+    _against_vehicle("2,000 cars x 24 steps under a limit", _limited(2000), 1e-4, 50)
+
+
+def peer(_: argparse.Namespace) -> None:
+    if find_spec("pypsa") is None:
+        show("PyPSA", 'skipped; pip install ".[bench]"')
+        return
+    _part("limits")
+    ours, theirs = evengine("data.vehicles=2000", repeats=3), process("-m", "benchmarks.peer")
+    found = json.loads(Path("peer.json").read_text())
+    agree(ours.output["cost"], found["cost"], 1e-6)
+    _faster(
+        f"2,000 cars x 24 steps: PyPSA ({theirs.peak_gb:.2f} GB) against evengine ({ours.peak_gb:.2f} GB)",
+        theirs.seconds,
+        ours.seconds,
+        10,
+    )
+    _faster("the same, the solve alone", found["solve_s"], ours.output["seconds"]["solve"], 1000)
+
+
+def start_up(_: argparse.Namespace) -> None:
+    imports = process("-c", "import hydra, numpy, pandas, sklearn.cluster, cvxpy, numba, pluggy, rich.table", repeats=3)
+    _slower("default run against importing its libraries", evengine(repeats=3).seconds, imports.seconds, 2.5)
+
+
+def scale(given: argparse.Namespace) -> None:
+    million, tenth = (evengine(f"data.vehicles={cars}", QUARTERS) for cars in (1_000_000, 100_000))
+    _within("1,000,000 cars x 96 steps", million, 60, 3)
+    _within("100,000 cars x 672 steps", evengine("data.vehicles=100000", QUARTERS, "horizon.days=7"), 45, 2)
+    prices = ["prices=file", f"prices.path={given.prices}", "prices.zone=SI"] if given.prices else []
+    year, weeks = (evengine(*prices, "horizon.start=2024-01-01", f"horizon.days={days}") for days in (366, 36))
+    _within(f"17,162 cars x 8,784 hours, {'Slovenia 2024' if prices else 'synthetic prices'}", year, 60, 2)
+    _slower("1,000,000 cars against 100,000", million.seconds, tenth.seconds, 11)
+    _slower("366 days against 36", year.seconds, weeks.seconds, 11)
+
+
+def coupled(_: argparse.Namespace) -> None:
+    _within("1,000,000 cars x 24 steps under a limit", evengine(*_limited(1_000_000)), 60)
+    for case, more in {
+        "17,162 cars x 96 steps": [*_limited(17_162), QUARTERS],
+        "2,000 cars x 30 days": [*_limited(2000), "horizon.days=30"],
+    }.items():
+        run = evengine(*more)
+        rounds = " + ".join(map(str, run.output["rounds"].values()))
+        show(f"{case} under a limit", f"{run}, {rounds} rounds, gap {run.output['gap']:.0e}")
+
+
+def kernel(_: argparse.Namespace) -> None:
+    seconds = _part("kernel")
+    _faster("kernel, 300,000 cars x 96 steps: one core against two", seconds["1"], seconds["2"], 1.7)
+
+
+def reading(_: argparse.Namespace) -> None:
+    seconds = _part("reading")
+    _slower("reading 1,000,000 sessions against `pandas.read_csv`", seconds["1000000"], seconds["pandas"], 5)
+    _slower("1,000,000 sessions against 100,000", seconds["1000000"], seconds["100000"], 12)
+
+
+def backtest(_: argparse.Namespace) -> None:
+    _within(
+        "`forecast`, 1,000 cars x 365 days",
+        evengine("planning=forecast", "data.vehicles=1000", "horizon.days=365"),
+        300,
+    )
+    _within(
+        "`stochastic`, 17,162 cars x 20 scenarios, one day",
+        evengine("planning=stochastic", "planning.scenarios=20"),
+        60,
+    )
+
+
+def main() -> None:
+    cases = {case.__name__: case for case in (reference, peer, start_up, scale, coupled, kernel, reading, backtest)}
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(cases))
+    parser.add_argument(
+        "--prices", type=lambda text: Path(text).absolute(), help="a file with Slovenia's prices of 2024"
+    )
+    given = parser.parse_args()
+    if unknown := set(given.names) - cases.keys():
+        parser.error(f"no benchmark is named {', '.join(unknown)}")
+    os.environ["PYTHONPATH"] = str(Path(__file__).parents[1])
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    print("| case | measured | target |\n|---|---|---|")
+    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+        evengine(*_limited(20), "planning=forecast")  # Compiles the kernel, so that all timed runs are warm.
+        for name in given.names or cases:
+            cases[name](given)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,119 @@
+import json
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import hydra
+import pandas as pd
+import pytest
+from hydra.core.config_store import ConfigStore
+
+import evengine
+from evengine import component, hookimpl
+from helpers import ROOT, case, day_prices, trip, write
+
+SMALL = ("data.vehicles=8", "output.report=false")
+
+
+def assert_same(loaded, result):
+    assert loaded.summary == result.summary
+    assert loaded.config == result.config
+    assert list(loaded.tables) == list(result.tables)
+    for name, table in result.tables.items():
+        pd.testing.assert_frame_equal(loaded.tables[name], table, check_exact=True)
+
+
+@pytest.mark.parametrize("more", [[], ["planning=forecast", "market=shared_cost"], ["formulation=pooled"]])
+def test_nothing_is_written_until_asked_and_then_it_loads_equal(more):
+    result = evengine.run(SMALL, more)
+    assert result.figures["load"].layout.yaxis.title.text == "net import, kW"
+    assert not list(Path().iterdir())
+    assert_same(evengine.load(result.save("run")), result)
+
+
+def test_dataframes_are_saved_with_the_run_so_a_loaded_result_can_give_a_cars_plan():
+    result = case([100, 300], "output.report=false", trips=[trip(7, 5, 6, 2), trip(8, 5, 6, 3)])
+    loaded = evengine.load(result.save("run"))
+    assert_same(loaded, result)
+    pd.testing.assert_frame_equal(loaded.plan(8), result.plan("8"))
+    assert evengine.load(loaded.save("copy")).summary["cost"] == result.summary["cost"]
+    with pytest.raises(evengine.InputError, match="no vehicle 9"):
+        result.plan(9)
+
+
+def test_a_price_series_with_a_time_index():
+    prices = day_prices(range(24)).set_index("time")["price_eur_mwh"].tz_localize("Europe/Ljubljana").rename(None)
+    assert list(evengine.run(SMALL, prices=prices).tables["load"]["price"]) == list(range(24))
+
+
+def test_inside_another_hydra_program():
+    ConfigStore.instance().store(group="market", name="hourly", node={"theirs": 1})
+    ConfigStore.instance().store(name="host", node={"defaults": [{"market": "hourly"}]})
+    with hydra.initialize(version_base="1.3"):
+        assert evengine.run(SMALL).summary["market"] == "hourly"
+        assert hydra.compose("host") == {"market": {"theirs": 1}}
+
+
+KILLER = """
+import os, pathlib, sys
+import evengine
+
+result, moves, replace = evengine.run("data.vehicles=9"), [], pathlib.Path.replace
+
+def die_at_the_third_move(self, target):
+    moves.append(target)
+    return replace(self, target) if len(moves) < 3 else os._exit(9)
+
+if sys.argv[1] == "moving":
+    pathlib.Path.replace = die_at_the_third_move
+else:
+    pathlib.Path.write_text = lambda *_, **__: os._exit(9)
+result.save("run")
+"""
+
+
+@pytest.mark.parametrize(("when", "looks_complete", "vehicles"), [("writing", True, 8), ("moving", False, 9)])
+def test_a_run_killed_while_saving_leaves_one_whole_result(when, looks_complete, vehicles):
+    evengine.run(SMALL, "output.vehicles=true", folder="run")
+    assert subprocess.run([sys.executable, "-c", KILLER, when]).returncode == 9
+    assert Path("run/summary.json").exists() == looks_complete
+    assert evengine.load("run").summary["vehicles"] == pd.read_csv("run/savings.csv")["vehicles"].iloc[-1] == vehicles
+    assert Path("run/vehicle_schedule.csv").exists() == (vehicles == 8)
+
+
+@component(group="exports", name="faulty")
+@dataclass(frozen=True)
+class Faulty:
+    @hookimpl
+    def write_outputs(self):
+        raise OSError("disk full")
+
+
+def test_a_failed_writer_leaves_no_folder_that_loads():
+    with pytest.raises(evengine.InputError, match="exports=faulty.*disk full"):
+        evengine.run(SMALL, "exports=[faulty]", plugins=[Faulty], folder="run")
+    with pytest.raises(evengine.InputError, match="no finished run"):
+        evengine.load("run")
+
+
+def test_a_users_own_file_is_never_replaced():
+    write("vehicles.csv", "mine")
+    with pytest.raises(evengine.InputError, match="vehicles.csv is not from an earlier run"):
+        evengine.run(SMALL, folder=".")
+    assert Path("vehicles.csv").read_text() == "mine"
+
+
+def test_a_newer_format_is_refused():
+    summary = evengine.run(SMALL, folder="run").summary
+    write("run/summary.json", json.dumps(summary | {"format_version": 99}))
+    with pytest.raises(evengine.InputError, match="Upgrade evengine"):
+        evengine.load("run")
+
+
+def test_a_stored_folder_of_format_1_opens_and_repeats():
+    """An empty car buys 10 kWh at 100 and sells 8.1 at 200."""
+    stored = evengine.load(ROOT / "tests" / "stored" / "format_1")
+    assert stored.summary["cost"]["v2g"] == stored.savings["cost_v2g"].iloc[-1] == pytest.approx(-0.62)
+    assert stored.plan("car")["sell_kwh"].sum() == pytest.approx(8.1)
+    assert "fleet 1" in stored.figures

@@ -1,0 +1,107 @@
+"""Reports in a real browser that has no network."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from playwright.sync_api import sync_playwright
+
+import evengine
+from helpers import ODD_NAMES, cli, odd_trips
+
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+QUIET = [
+    "--disable-background-networking",
+    "--disable-quic",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-first-run",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if CHROMIUM is None and not os.environ.get("CI"):
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+
+
+def opened(browser, folder, least_charts):
+    page, faults = browser.new_context(offline=True, viewport={"width": 390, "height": 800}).new_page(), []
+    page.on("console", lambda message: faults.append(message.text) if message.type == "error" else None)
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on(
+        "request",
+        lambda request: faults.append(request.url) if not request.url.startswith(("file:", "data:")) else None,
+    )
+    page.goto(Path(folder, "report.html").absolute().as_uri())
+    page.wait_for_function(
+        "[...document.querySelectorAll('.chart')].every(chart => chart.querySelector('.trace path'))"
+    )
+    assert page.locator(".chart").count() >= least_charts
+    assert faults == []
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    return page
+
+
+def assert_table_equals(page, rows):
+    names = page.eval_on_selector_all("#savings th", "cells => cells.map(cell => cell.dataset.column)")
+    shown = page.eval_on_selector_all(
+        "#savings tbody tr", "rows => rows.map(r => [...r.cells].map(c => c.textContent))"
+    )
+    assert len(shown) == len(rows)
+    assert {"vehicles", "profit_per_day", "cost_v2g"} <= set(names)
+    for cells, row in zip(shown, rows[names].to_numpy().tolist(), strict=True):
+        for cell, value in zip(cells, row, strict=True):
+            if isinstance(value, str) or pd.isna(value):
+                assert cell == ("" if pd.isna(value) else value)
+            else:
+                assert float(cell.replace(",", "")) == pytest.approx(
+                    value, abs=0.51 * 10 ** -len(cell.partition(".")[2])
+                )
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [(["grid.import_kw=200"], "import limit"), (["planning=forecast", "horizon.days=9"], "Saving in each month")],
+)
+def test_a_run_and_a_backtest(browser, more, words):
+    evengine.run("data.vehicles=40", more, folder="run")
+    page = opened(browser, "run", 12)
+    assert_table_equals(page, pd.read_csv("run/savings.csv"))
+    for wanted in (words, "synthetic prices", "saved per car and day", "proven gap"):
+        assert wanted in page.locator("main").text_content()
+
+
+def test_a_sweep(browser):
+    assert (
+        cli(
+            "-m", "data.vehicles=20", "clustering=kmeans,ward", "vehicle.battery_kwh=30,60", "hydra.sweep.dir=sweep"
+        ).status
+        == 0
+    )
+    assert_table_equals(opened(browser, "sweep", 6), pd.read_csv("sweep/comparison.csv").query("fleet == 'all'"))
+
+
+def test_odd_names_stay_text(browser):
+    evengine.run("clustering=column", trips=odd_trips(), folder="run")
+    page = opened(browser, "run", 14)
+    assert set(page.locator("#savings td.fleet").all_text_contents()) == {*ODD_NAMES, "all"}
+    assert "fleet <b>x</b>" in page.locator(".legendtext").all_text_contents()
+    assert page.locator("table b, figcaption b, main a").count() == 0
+
+
+def test_a_year_of_quarter_hours_with_many_fleets_stays_small():
+    result = evengine.run(
+        "data.vehicles=30",
+        "clustering.k=14",
+        "horizon.days=366",
+        "horizon.step_minutes=15",
+        "reports=[html]",
+        folder="run",
+    )
+    assert result.summary["steps"] == 366 * 96
+    assert Path("run/report.html").stat().st_size < 8e6

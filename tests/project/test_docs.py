@@ -1,0 +1,60 @@
+"""Every command and Python example in the README and the docs.
+
+A comment on the line above a block marks it: `needs a download`, `needs a cluster`, or `file: PATH` for a copy of a
+file that other tests run. Commands run with few cars, unless they name a number themselves.
+"""
+
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+from helpers import ROOT, cli
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:<!-- (.*?) -->\n)?```(\w*)\n((?s:.*?))```")
+
+
+def run_line(line, monkeypatch):
+    words = shlex.split(line, comments=True)
+    if words[0] == "export":
+        monkeypatch.setenv(*words[1].split("=", 1))
+    elif words[:3] == ["python", "-m", "evengine"]:
+        is_run = all("=" in word or word == "-m" for word in words[3:])
+        few = ["data.vehicles=40"] if is_run and not re.search(r"data(\.vehicles)?=", line) else []
+        done = cli(*words[3:], *few)
+        assert done.status == 0, f"{line}\n{done.err}"
+    else:
+        assert words[0] == "python", f"{line} cannot be run here, and its block is not marked"
+        runpy.run_path(words[1])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_resolve(page, monkeypatch):
+    shutil.copytree(ROOT / "examples", "examples")
+    runpy.run_path("examples/make_inputs.py")
+    text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    for mark, language, code in BLOCK.findall(text):
+        assert language in ("sh", "python", "toml", "text")
+        if mark.startswith("file: "):
+            assert code in Path(mark.removeprefix("file: ")).read_text(encoding="utf-8")
+        elif mark:
+            assert mark in ("needs a download", "needs a cluster")
+        elif language == "python":
+            exec(compile(code, str(page), "exec"), names)
+        elif language == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
+                run_line(line, monkeypatch)
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", text)
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_examples_in_the_help_page_run(monkeypatch):
+    runpy.run_path(ROOT / "examples" / "make_inputs.py")
+    lines = cli("--help").out.partition("Examples\n")[2].partition("\n\n")[0].splitlines()
+    assert len(lines) > 3
+    for line in lines:
+        run_line(line, monkeypatch)

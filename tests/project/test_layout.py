@@ -1,0 +1,48 @@
+"""Rules of the code's structure."""
+
+import ast
+import subprocess
+import sys
+
+import evengine
+import evengine.reading
+from evengine import hookspecs
+from evengine.registry import discover
+from helpers import ROOT
+
+
+def imports(folder):
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and not node.level:
+                yield from ((node.module, alias.name) for alias in node.names)
+            elif isinstance(node, ast.Import):
+                yield from ((alias.name, None) for alias in node.names)
+
+
+def test_plugins_import_only_public_names():
+    public = {(module.__name__, name) for module in (evengine, evengine.reading) for name in module.__all__}
+    assert {found for found in imports("plugins") if found[0].split(".")[0] == "evengine"} - public == set()
+
+
+def test_the_core_imports_no_plugin():
+    assert [module for module, _ in imports("evengine") if module.startswith(("evengine_plugins", "plugins"))] == []
+
+
+def test_the_replay_shares_no_code_with_the_solvers():
+    assert "evengine.solve" not in (ROOT / "evengine" / "replay.py").read_text(encoding="utf-8")
+
+
+def test_a_plain_run_imports_no_heavy_library():
+    heavy = "{'cvxpy', 'sklearn', 'highspy', 'plotly', 'distributed', 'requests'}"
+    code = f"import sys, evengine; evengine.run('data.vehicles=5', 'clustering.k=1'); print({heavy} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_hooks_public_names_and_plugins_are_documented():
+    docs = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
+    hooks = {name: value for name, value in vars(hookspecs).items() if hasattr(value, "evengine_spec")}
+    assert [name for name, hook in hooks.items() if not hook.__doc__] == []
+    names = [*hooks, *evengine.__all__, *evengine.reading.__all__]
+    assert [name for name in names if f"`{name}`" not in docs and f"`{name}(" not in docs] == []
+    assert [name for _, name in discover() if name not in docs] == []
