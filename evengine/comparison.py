@@ -99,8 +99,8 @@ def compare(folders: Sequence[Path]) -> Comparison:
     ]
 
     def differs(key: str) -> bool:
-        """As typed where all runs name the key. Else by effect, as false and False are the same."""
-        if all(key in entry.overrides for entry in entries) or not all(key in flat for flat in settings):
+        """By effect where it is known, as 1 and 1.0 are the same. Else as typed."""
+        if not all(key in flat for flat in settings):
             return len({value[key] for value in values}) > 1
         return len({str(flat[key]) for flat in settings}) > 1
 

@@ -30,6 +30,8 @@ def run_pipeline(hooks: Hooks, context: Context) -> Finished:
         watch.start("cluster", "Forming fleets")
         fleets = form_fleets(hooks, context, population, timeline, executor)
         study = Study(context, hooks, timeline, prices, population, fleets, executor)
+        watch.start("assemble", "Assembling the problem")
+        study.whole.task("v2g")
         watch.start("solve", "Planning")
         planned = hooks.call.make_plans(study=study)
         watch.start("replay", "Planning and replaying cars")

@@ -53,6 +53,7 @@ class Terms:
 
         return sum((cp.sum(cost.expression) for cost in self.costs), start=cp.Constant(0.0))
 
+    @cached_property
     def coupling(self) -> Coupling | None:
         if not self.costs and not self.limits:
             return None

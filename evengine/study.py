@@ -99,7 +99,7 @@ class Stage:
 
     def task(self, strategy: str, coupling: Coupling | None = None) -> Task:
         """The problem of a strategy. `coupling` replaces the plugins' own terms, on which it builds."""
-        costs, coupling = self.costs, coupling or self.terms[0].coupling()
+        costs, coupling = self.costs, coupling or self.terms[0].coupling
         if coupling is not None and coupling.is_linear:  # Such a term only changes the prices.
             from evengine.solve.master import CompiledTerms
 

@@ -13,6 +13,7 @@ from evengine.errors import InputError
 
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S
+_QUARTER_S = HOUR_S // 4
 
 
 def check_timezone(key: str, name: str | None) -> None:
@@ -53,14 +54,21 @@ def utc_from_wall(wall_s: Floats, timezone: str) -> tuple[Floats, Floats]:
 
     The two differ in the hour that autumn repeats. Both are NaN in the hour that spring skips.
     """
-    known = np.isfinite(wall_s)
-    whole = np.floor(np.where(known, wall_s, 0))
-    index = pd.DatetimeIndex(whole.astype("int64").astype("datetime64[s]"))
-    readings = []
+    quarters = np.floor(wall_s / _QUARTER_S)
+    known = np.isfinite(quarters)
+    if not known.any():
+        return wall_s.copy(), wall_s.copy()
+    # Clocks change on a quarter-hour, so for many readings a table of quarters is quicker than each on its own.
+    first, last = np.nanmin(quarters), np.nanmax(quarters)
+    quarters[~known] = first
+    is_dense = last - first < len(quarters)
+    table, rows = (np.arange(first, last + 1), (quarters - first).astype(np.int64)) if is_dense else (quarters, ...)
+    index = pd.DatetimeIndex((table * _QUARTER_S).astype("int64").astype("datetime64[s]"))
+    shifts = []
     for summer in (True, False):
         placed = index.tz_localize(timezone, ambiguous=np.full(len(index), summer), nonexistent="NaT")
-        readings.append(np.where(known & ~placed.isna(), placed.asi8 + (wall_s - whole), np.nan))
-    return np.minimum(*readings), np.maximum(*readings)
+        shifts.append(np.where(placed.isna(), np.nan, placed.asi8 - table * _QUARTER_S))
+    return wall_s + np.minimum(*shifts)[rows], wall_s + np.maximum(*shifts)[rows]
 
 
 def place_wall(wall_s: Floats, timezone: str) -> Floats:

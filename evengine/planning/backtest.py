@@ -9,6 +9,7 @@ from evengine.hookspecs import hookimpl
 from evengine.planning.perfect import Backtested, Perfect, Planned
 from evengine.reading import read_series, read_table
 from evengine.registry import component
+from evengine.solve.formulations import Pooled
 from evengine.study import Study
 
 _SIDES = {"long": r"\blong\b|surplus|excess|feed", "short": r"\bshort\b|shortage|deficit|consum"}
@@ -53,6 +54,8 @@ class Forecast:
         from evengine.planning.bidding import Rules
         from evengine.planning.rolling import Rolling
 
+        if isinstance(study.hooks.plugin("formulation"), Pooled):
+            raise InputError("formulation=pooled plans no car, so it cannot be dispatched. Use formulation=exact.")
         long_per_mwh, short_per_mwh = imbalance_prices(study)
         rules = Rules(self.gate_hour, study.context.settings.imbalance.penalty_per_mwh, *self._risk())
         solutions, bids_kwh = Rolling(study, rules).run()

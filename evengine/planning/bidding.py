@@ -29,7 +29,7 @@ def against_position(stage: Stage, bid_kwh: Floats, penalty_per_mwh: float) -> C
     """Dispatch: the plugins' terms, and the penalty on each kWh that departs from the bid."""
     terms = stage.terms[0]
     if not penalty_per_mwh:
-        return terms.coupling()
+        return terms.coupling
     cost = terms.total_cost() + _deviation_cost(terms, bid_kwh, penalty_per_mwh)
     return Coupling((terms.variable,), cost, tuple(terms.limits))
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from evengine.arrays import Floats
-from evengine.errors import InfeasibleError, InputError
+from evengine.errors import InfeasibleError
 from evengine.planning import bidding
 from evengine.planning.checkpoint import Checkpoint, State
 from evengine.planning.history import Archive, Scenario, forecast
@@ -143,8 +143,6 @@ class Rolling:
         state, key = self.state, f"{strategy}.{step}_premium"
         warm = state[key] if key in state and state[key].shape == task.costs.shape and state[key].any() else None
         solution = stage.solve(replace(task, premium=warm), self.study.solve)
-        if solution.plan is None:
-            raise InputError("formulation=pooled plans no car, so it cannot be dispatched. Use formulation=exact.")
         state[key] = solution.premium
         state[f"{strategy}.gap"] = np.maximum(state[f"{strategy}.gap"], solution.gap)
         state[f"{strategy}.rounds"] += solution.rounds

@@ -1,7 +1,10 @@
 """Numbers and yes/no flags from text, with the decimal mark worked out from the whole table."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from evengine.arrays import Bools, Floats
 from evengine.reading.table import Table
@@ -58,11 +61,22 @@ def _decimal_mark(table: Table, column: str, cells: pd.Series, fits: dict[str, B
     raise table.error(first, column, f"may have a decimal or a thousands mark. Set {table.key}.decimal=comma or point.")
 
 
+def _read_plain(table: Table, column: str) -> Floats | None:
+    """The quick way for a column of bare numbers whose first rows prove a decimal point."""
+    cells = table.text(column)
+    if table.file.decimal is None and len(cells) > _SAMPLE_ROWS and _evidence(_fits(cells[:_SAMPLE_ROWS])) == ".":
+        with suppress(pa.ArrowInvalid):
+            return np.asarray(pa.array(cells).cast(pa.float64())).copy()
+    return None
+
+
 def read_numbers(table: Table, column: str, *, strict: bool = True) -> Floats:
     """NaN where a cell is empty. A cell that is no number is an error or, without `strict`, NaN too."""
     cells = table.frame[column]
     if cells.dtype.kind in "iuf":
         values = cells.to_numpy(dtype=np.float64, na_value=np.nan, copy=True)
+    elif (plain_values := _read_plain(table, column)) is not None:
+        values = plain_values
     else:
         cells = _cleaned(table.text(column))
         fits = _fits(cells)

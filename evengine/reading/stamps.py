@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from evengine.arrays import Bools, Floats, Ints, run_offsets
 from evengine.reading.numbers import read_numbers
@@ -48,6 +50,8 @@ class Stamps:
 
     def instants(self, timezone: str) -> tuple[Floats, Floats]:
         """The earliest and latest instant that each cell can mean. NaN in the hour that spring skips."""
+        if np.isnan(self.offset_s).all():
+            return utc_from_wall(self.wall_s, timezone)
         early = self.wall_s - self.offset_s
         late, local = early.copy(), np.flatnonzero(np.isnan(self.offset_s))
         early[local], late[local] = utc_from_wall(self.wall_s[local], timezone)
@@ -103,9 +107,19 @@ def read_stamps(
     return [stamps[column] for column in columns]
 
 
+def _as_datetimes_if_iso(cells: pd.Series) -> pd.Series:
+    """The commonest spelling has a parser in Arrow. Any cell that it refuses sends all the general way."""
+    if cells.dtype == "str" and (iso := re.fullmatch(r"\d{4}-\d\d-\d\d[T ]\d\d:[\d:]+(Z|[-+][\d:]+)?", cells.iloc[0])):
+        text = pa.array(cells)
+        with suppress(pa.ArrowInvalid):
+            times = pc.if_else(pc.equal(text, ""), None, text) if (cells == "").any() else text
+            return times.cast(pa.timestamp("ms", "UTC" if iso[1] else None)).to_pandas()
+    return cells
+
+
 def _from_typed(table: Table, column: str) -> Stamps | None:
     """Datetime columns, epoch times, and spreadsheets' day numbers."""
-    cells = table.frame[column]
+    cells = _as_datetimes_if_iso(table.frame[column])
     if cells.dtype.kind == "M":
         aware = cells.dt.tz is not None
         naive = cells.dt.tz_convert("UTC").dt.tz_localize(None) if aware else cells
@@ -216,9 +230,8 @@ def _read_fields(table: Table, column: str) -> list[_Fields]:
     cells = pa.chunked_array([pa.array(table.text(column), type=pa.large_string())]).combine_chunks()
     offsets = np.frombuffer(cells.buffers()[1], dtype=np.int64)[cells.offset : cells.offset + len(cells) + 1]
     data = np.frombuffer(cells.buffers()[2] or b"", dtype=np.uint8)
-    nines = np.arange(256, dtype=np.uint8)
-    nines[ord("0") : ord("9")] = ord("9")
-    shapes = pa.LargeStringArray.from_buffers(len(cells), pa.py_buffer(offsets), pa.py_buffer(nines[data]))
+    nines = data.tobytes().translate(bytes.maketrans(b"012345678", b"999999999"))
+    shapes = pa.LargeStringArray.from_buffers(len(cells), pa.py_buffer(offsets), pa.py_buffer(nines))
     encoded = shapes.dictionary_encode()
     codes = encoded.indices.to_numpy()
     order, bounds = np.argsort(codes, kind="stable"), run_offsets(np.bincount(codes))

@@ -24,6 +24,7 @@ from evengine.reading.spellings import MISSING, is_number, is_time
 from evengine.settings import TableFile
 from evengine.timeline import check_timezone
 
+_MISSING_SPELLINGS = [*MISSING, *(word.upper() for word in MISSING), *(word.title() for word in MISSING), "NaN", "NaT"]
 _FOOTER = re.compile(r"(grand )?totals?|sum|summe|gesamt|skupaj|mean|average|min(imum)?|max(imum)?", re.I)
 
 
@@ -65,11 +66,11 @@ class Table:
         cells = self.frame[column]
         if pd.api.types.is_float_dtype(cells) and (cells.dropna() % 1 == 0).all() and not (cells.abs() > 2**53).any():
             cells = cells.astype("Int64")
-        return cells.astype("str").fillna("")
+        return cells if cells.dtype == "str" else cells.astype("str").fillna("")
 
     def is_missing(self, column: str) -> Bools:
         cells = self.frame[column]
-        return (cells.str.lower().isin(MISSING) if cells.dtype == "str" else cells.isna()).to_numpy(dtype=bool)
+        return (cells.isin(_MISSING_SPELLINGS) if cells.dtype == "str" else cells.isna()).to_numpy(dtype=bool)
 
     def error(self, position: int, column: str, cause: str) -> InputError:
         """An error about one cell. `cause` ends with the way out."""
@@ -175,8 +176,9 @@ def _read_workbook(data: bytes, name: str, file: TableFile, key: str) -> Table:
 
 
 def _read_csv(text: str, encoding: str, name: str, file: TableFile, key: str) -> Table:
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    files.check_limit(name, text.count("\n"), files.MOST_ROWS, "rows")
+    text = (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).rstrip("\x1a")
+    if len(text) > 2 * files.MOST_ROWS:
+        files.check_limit(name, text.count("\n"), files.MOST_ROWS, "rows")
     lines = [line + "\n" for line in text[:4_000_000].split("\n", HEAD_ROWS)[:HEAD_ROWS]]
     separator = find_separator(lines)
     files.check_limit(name, max(line.count(separator) for line in lines), files.MOST_COLUMNS, "columns")
@@ -202,12 +204,12 @@ def _read_csv(text: str, encoding: str, name: str, file: TableFile, key: str) ->
 def _read_regular(body: str, separator: str, width: int, first_row: int) -> pd.DataFrame | None:
     """Arrow is many times faster than the csv module, but takes only rows of one length."""
     names = [str(place) for place in range(width)]
-    if f'{separator} "' in body or body.count('"') % 2:
+    if '"' in body and (f'{separator} "' in body or body.count('"') % 2):
         return None
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(body.encode()),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ReadOptions(column_names=names),
             pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
         )

@@ -18,7 +18,7 @@ from evengine.timeline import Timeline
 T = TypeVar("T")
 
 _BYTES_PER_CAR_STEP = 5 * 8
-_SMALLEST_SPLIT_CAR_STEPS = 50_000
+_SMALLEST_SPLIT_CAR_STEPS = 24_000
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ from evengine.solve.master import CompiledTerms, Master, MasterOptimum
 from evengine.solve.plans import Mix, Response, sum_response
 from evengine.solve.task import Column, Solution, Task
 
-# The share of the best dual prices so far in each round's prices. It damps their swings.
-_SMOOTHING = 0.8
+# The share of the best dual prices so far in each round's prices. It damps their swings, and
+# falls while the bound improves.
+_SMOOTHING = 0.7
 # Slack costs this many times the dearest kWh. If it is still used at the last level, there is no plan.
 _PENALTY_LEVELS = (5.0, 150.0, 5e3, 2e5)
 _LEAST_WEIGHT = 1e-10
@@ -103,12 +104,14 @@ def generate_columns(task: Task, coupling: Coupling, wanted_gap: float, most_rou
         flows_kwh = sum_response(task.cars, response, task.active)
         cheapest = pool.cheapest(optimum.costs)
         terms_part = (share * centre_terms if share else 0.0) + (1 - share) * (optimum.objective - cheapest.sum())
-        if (value := terms_part + float((costs * flows_kwh).sum())) > bound:
+        improved = (value := terms_part + float((costs * flows_kwh).sum())) > bound
+        if improved:
             bound, centre, centre_terms = value, costs, terms_part
         better = np.flatnonzero(_by_group(optimum.costs, flows_kwh) < cheapest - 1e-12 * (1 + np.abs(cheapest)))
         if len(better):
             pool.add(Column(response, flows_kwh), better)
-            optimum, smoothing = master.solve(), _SMOOTHING
+            optimum = master.solve()
+            smoothing = max(smoothing - 0.1, 0.2) if improved else min(smoothing + 0.15 * (1 - smoothing), 0.9)
         else:  # Move to the master's own prices. If even they find nothing better, its optimum is the optimum.
             smoothing = max(smoothing - 0.4, 0.0) if smoothing > 0 else -1.0
 

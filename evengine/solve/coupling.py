@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -65,6 +66,16 @@ class Coupling:
     variables: tuple[cp.Variable, ...]
     cost: cp.Expression
     limits: tuple[Limit, ...]
+
+    @cached_property
+    def matrices(self) -> tuple[dict[str, Any], float]:
+        """CVXPY's conic form and its constant. Each flow costs 1 more in it, so that all flows have a column."""
+        import cvxpy as cp
+
+        objective = cp.Minimize(self.cost + sum(cp.sum(variable) for variable in self.variables))
+        problem = cp.Problem(objective, [limit.constraint for limit in self.limits])
+        data, _, inverse = problem.get_problem_data(cp.CLARABEL)
+        return data, float(inverse[-1]["offset"])
 
     def split(self, flows: Floats) -> list[Floats]:
         """An array of (buy, sell) x groups x steps as one vector for each of `variables`."""

@@ -6,7 +6,6 @@ the terms' own rows and one more a group. Everything is scaled to one car, to su
 
 from dataclasses import dataclass
 
-import cvxpy as cp
 import numpy as np
 import scipy.sparse as sparse
 
@@ -24,17 +23,15 @@ class CompiledTerms:
 
     def __init__(self, coupling: Coupling, costs: Floats, cars: int = 1) -> None:
         self.shape, self.cars, self.has_limits = costs.shape, cars, bool(coupling.limits)
-        linear = sum(part @ variable for part, variable in zip(coupling.split(costs), coupling.variables, strict=True))
-        problem = cp.Problem(cp.Minimize(linear + coupling.cost), [limit.constraint for limit in coupling.limits])
-        data, _, inverse = problem.get_problem_data(cp.CLARABEL)
+        data, offset = coupling.matrices
         size, first_column = len(data["c"]), data["param_prob"].var_id_to_col
         places = [first_column[flows.id] + np.arange(flows.size) for flows in coupling.variables]
         flows = np.concatenate([place.reshape(2, -1, self.shape[2]) for place in places], axis=1).ravel()
         others = np.setdiff1d(np.arange(size), flows)
         matrix = sparse.csc_array(data["A"])
         quadratic = sparse.csc_array(data.get("P", (size, size)))
-        self.offset = float(inverse[-1]["offset"])
-        self.flow_matrix, self.flow_cost = matrix[:, flows], data["c"][flows]
+        self.offset = offset
+        self.flow_matrix, self.flow_cost = matrix[:, flows], data["c"][flows] - 1 + costs.ravel()
         self.form = Form(
             quadratic[:, others][others] * (cars * OBJECTIVE_SCALE),
             data["c"][others] * OBJECTIVE_SCALE,
@@ -73,7 +70,10 @@ class Master:
             both_ways = sparse.hstack([columns, -columns], format="csc")
             both_ways.resize((both_ways.shape[0] + self.groups, both_ways.shape[1]))
             self.program.add(both_ways, np.zeros(both_ways.shape[1]))
-        self._flow_rows = terms.flow_matrix.T.tocsr()
+        self._flow_rows, entries = terms.flow_matrix.T.tocsr(), terms.flow_matrix.tocoo()
+        rows, group = len(terms.form.rhs), entries.col // terms.shape[2] % self.groups
+        places = (group.astype(np.int64) * rows + entries.row, entries.col)
+        self._by_group = sparse.csr_array((entries.data, places), shape=(self.groups * rows, entries.shape[1]))
 
     def set_penalty(self, penalty_per_kwh: float) -> None:
         cost = self.terms.flow_cost[self.elastic]
@@ -81,13 +81,17 @@ class Master:
 
     def add(self, flows_kwh: Floats, groups: Ints) -> None:
         """Add the plan of each of these groups as a column."""
-        places = np.arange(flows_kwh.size).reshape(flows_kwh.shape)[:, groups].transpose(1, 0, 2).ravel()
-        starts = np.arange(len(groups) + 1) * (2 * flows_kwh.shape[2])
-        per_car = flows_kwh.ravel()[places] / self.terms.cars
-        plans = sparse.csr_array((per_car, places, starts), shape=(len(groups), flows_kwh.size))
-        ones = sparse.csr_array((np.ones(len(groups)), groups, np.arange(len(groups) + 1)), (len(groups), self.groups))
-        columns = sparse.hstack([plans @ self._flow_rows, ones], format="csr").T
-        self.program.add(columns, plans @ self.terms.flow_cost * OBJECTIVE_SCALE)
+        per_car = flows_kwh / self.terms.cars
+        rows = len(self.terms.form.rhs)
+        # One product gives each group's entries in all rows, as the matrix is stacked group by group.
+        entries = np.hstack([(self._by_group @ per_car.ravel()).reshape(self.groups, rows), np.eye(self.groups)])[
+            groups
+        ]
+        column, row = np.nonzero(entries)
+        starts = np.searchsorted(column, np.arange(len(groups) + 1))
+        columns = sparse.csc_array((entries[column, row], row, starts), shape=entries.shape[::-1])
+        cost = (self.terms.flow_cost.reshape(per_car.shape) * per_car).sum(axis=(0, 2))[groups]
+        self.program.add(columns, cost * OBJECTIVE_SCALE)
 
     def solve(self) -> MasterOptimum:
         optimum = self.program.solve()

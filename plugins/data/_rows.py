@@ -31,7 +31,7 @@ class Ledger:
 
     def note(self, positions: pd.Series | np.ndarray, action: str, reason: str) -> None:
         if len(positions):
-            self._notes.append((np.unique(positions), action, reason))
+            self._notes.append((np.sort(pd.unique(np.asarray(positions))), action, reason))
 
     def place(self, position: int) -> str:
         files, rows = self._places()
@@ -131,22 +131,22 @@ def usable(rows: pd.DataFrame, ledger: Ledger, *, needs_length: bool) -> pd.Data
     for reason, broken in rules.items():
         ledger.note(rows["position"][broken & ~aside], ASIDE, reason)
         aside |= broken.to_numpy()
-    rows = in_order(rows[~aside])
-    facts = rows[["car", "start_s", "end_s", "energy_kwh"]].to_numpy()
-    repeated = np.append(False, (facts[1:] == facts[:-1]).all(axis=1))[: len(rows)]
+    rows = in_order(rows[~aside] if aside.any() else rows)
+    same = [np.diff(rows[name]) == 0 for name in ("car", "start_s", "end_s", "energy_kwh")]
+    repeated = np.append(False, np.logical_and.reduce(same))[: len(rows)]
     ledger.note(rows["position"][repeated], ASIDE, "repeats another row")
-    return rows[~repeated]
+    return rows[~repeated] if repeated.any() else rows
 
 
 def in_order(rows: pd.DataFrame) -> pd.DataFrame:
     car, start_s, end_s = (rows[name].to_numpy() for name in ("car", "start_s", "end_s"))
     # One sort on a joint key is several times quicker than three. Only ties need the later keys.
     key = car.astype(np.int64) * 2**34 + start_s.astype(np.int64)
-    order = np.argsort(key, kind="stable")
+    order = np.argsort(key)
     same = np.diff(key[order]) == 0
     tied = np.flatnonzero(np.append(same, False) | np.append(False, same)) if len(key) else order
     some = order[tied]
-    order[tied] = some[np.lexsort((rows["energy_kwh"].to_numpy()[some], end_s[some], start_s[some], key[some]))]
+    order[tied] = some[np.lexsort((some, rows["energy_kwh"].to_numpy()[some], end_s[some], start_s[some], key[some]))]
     return rows.take(order)
 
 

@@ -74,7 +74,9 @@ class Sessions(IntervalFile):
         start_kwh[car[under_way]] -= np.maximum(drive_kwh - charged_kwh, 0)[under_way]
 
         def pairs(drive: np.ndarray | float, stay: np.ndarray | float) -> np.ndarray:
-            return np.stack(np.broadcast_arrays(drive, stay, start_s)[:2], axis=1).ravel().astype(np.float64)
+            both = np.empty(2 * len(car))
+            both[::2], both[1::2] = drive, stay
+            return both
 
         events = Events(
             start_s=pairs(start_s, start_s),

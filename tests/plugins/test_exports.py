@@ -114,7 +114,7 @@ def test_odd_names_stay_text_in_spreadsheets_the_terminal_and_file_names():
     assert "\x1b" not in done.out
     assert sorted(path.name for path in Path().iterdir()) == ["run", "trips.csv"]
     book = openpyxl.load_workbook("run/results.xlsx")
-    cells = [cell for cell in next(book["savings"].columns)][1:-1]
+    cells = list(next(book["savings"].columns))[1:-1]
     assert {cell.data_type for cell in cells} == {"s"}
     assert {cell.value for cell in cells} >= {name for name in ODD_NAMES if name.isprintable()}
     assert [cell.value for cell in list(book["savings"].columns)[8]][1:] == approx(
