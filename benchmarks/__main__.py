@@ -40,7 +40,7 @@ def _within(case: str, run: Measured, most_s: float, most_gb: float | None = Non
     show(case, f"{run}{more}", f"{most_s:g} s" + (f", {most_gb:g} GB" if most_gb else ""), met)
 
 
-def _against_vehicle(case: str, overrides: list[str], tolerance: float, least: float) -> None:
+def _against_vehicle(case: str, overrides: list[str], tolerance: float, least: float | None) -> None:
     exact, vehicle = evengine(*overrides, repeats=3), evengine(*overrides, "formulation=vehicle")
     agree(exact.output["cost"], vehicle.output["cost"], tolerance)
     _faster(
@@ -55,6 +55,7 @@ def _against_vehicle(case: str, overrides: list[str], tolerance: float, least: f
 def reference(_: argparse.Namespace) -> None:
     _against_vehicle("17,162 cars x 24 steps", [], 1e-6, 200)
     _against_vehicle("2,000 cars x 24 steps under a limit", _limited(2000), 1e-4, 50)
+    _against_vehicle("4,000 cars x 24 steps under a limit", _limited(4000), 1e-4, None)
 
 
 def peer(_: argparse.Namespace) -> None:

@@ -1,6 +1,7 @@
 """Running and loading from Python."""
 
 from collections.abc import Iterable, Mapping
+from functools import cache, partial
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -84,4 +85,5 @@ def load(folder: str | PathLike[str], plugins: Iterable[type] = ()) -> Result:
     """Open a run folder."""
     path = Path(folder).absolute()
     summary, tables, config = read_run(path)
-    return Result(summary, tables, config, lambda: stored_recipe(path, config, summary, discover(plugins)))
+    registry = cache(partial(discover, tuple(plugins)))
+    return Result(summary, tables, config, registry, lambda: stored_recipe(path, config, summary, registry()))

@@ -46,7 +46,8 @@ def load_inputs(hooks: Hooks, context: Context) -> tuple[Timeline, Series, Popul
     if not isinstance(population, Population) or not len(population):
         raise hooks.fault("data", "load_vehicles must return a Population with at least one car.")
     check_size(len(population), timeline.steps)
-    if len(population) * context.settings.vehicle.battery_kwh > MOST_SUMMED_KWH / 2:
+    vehicle = context.settings.vehicle
+    if len(population) * max(vehicle.battery_kwh, vehicle.charge_kw, vehicle.discharge_kw) > MOST_SUMMED_KWH / 2:
         raise InputError(f"the batteries hold over {MOST_SUMMED_KWH / 2:,.0f} kWh in all. Lower data.vehicles.")
     return timeline, prices, population
 

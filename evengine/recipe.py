@@ -56,6 +56,12 @@ def _sha256(path: Path) -> str:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check its permissions.") from error
 
 
+def _storable(frame: pd.DataFrame) -> pd.DataFrame:
+    """Columns of mixed or nested objects as text, which is also how the readers see them."""
+    frame = frame.rename(columns=str).infer_objects()
+    return frame.astype({name: "str" for name, kind in frame.dtypes.items() if kind == "object"})
+
+
 def _root(pattern: Path) -> Path:
     """The folder that all files of a path, a folder or a glob are in."""
     return next(folder for folder in pattern.parents if folder.is_dir() or not glob.has_magic(str(folder)))
@@ -78,7 +84,9 @@ class Recipe:
         found: dict[str, dict[str, Any]] = {}
         for key, node, name in _path_settings(self.config):
             if node[name] in self.frames:
-                digest = hashlib.sha256(pd.util.hash_pandas_object(self.frames[node[name]]).to_numpy().tobytes())
+                digest = hashlib.sha256(
+                    pd.util.hash_pandas_object(_storable(self.frames[node[name]])).to_numpy().tobytes()
+                )
                 found[key] = {"path": node[name], "frame_sha256": digest.hexdigest()}
             else:
                 pattern, files = Path(node[name]).expanduser().absolute(), find_files(node[name], key, in_folders=True)
@@ -108,9 +116,7 @@ class Recipe:
             target = Path("inputs", key)
             if record["path"] in self.frames:
                 (folder / target).mkdir(parents=True)
-                frame = self.frames[record["path"]].rename(columns=str)
-                mixed = frame.select_dtypes(include=object, exclude="str").columns
-                frame.astype(dict.fromkeys(mixed, "str")).to_parquet(folder / target / "frame.parquet")
+                _storable(self.frames[record["path"]]).to_parquet(folder / target / "frame.parquet")
                 record["copy"] = (target / "frame.parquet").as_posix()
                 continue
             root = _root(Path(record["path"]))

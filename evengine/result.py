@@ -28,11 +28,12 @@ class Result:
         summary: dict[str, Any],
         tables: dict[str, pd.DataFrame],
         config: Config,
+        registry: Callable[[], Registry],
         recipe: Callable[[], Recipe],
         plans: VehiclePlans | None = None,
     ) -> None:
         self.summary, self.tables, self.config = summary, tables, config
-        self._make_recipe, self._known_plans = recipe, plans
+        self._find_plugins, self._make_recipe, self._known_plans = registry, recipe, plans
 
     def __repr__(self) -> str:
         return "\n".join(self.headline)
@@ -75,7 +76,7 @@ class Result:
     def figure_specs(self) -> dict[str, Any]:
         """The same charts as the plugins gave them, which is quicker for a writer that only passes them on."""
         with blame():
-            drawn = writers(self._recipe.registry, self.config, FIGURE_PLUGIN).call.draw_figures(result=self)
+            drawn = writers(self._find_plugins(), self.config, FIGURE_PLUGIN).call.draw_figures(result=self)
         return {name: figure for figures in reversed(drawn) for name, figure in figures.items()}
 
     def plan(self, vehicle_id: object, strategy: str = "v2g") -> pd.DataFrame:
@@ -109,7 +110,11 @@ class Result:
 
 def writers(registry: Registry, config: Config, *always: tuple[str, str]) -> Hooks:
     """The hooks of the reports and exports that a config picks, and of those named in `always`."""
-    chosen = {group: dict(config.get(group) or {}) for group in ("reports", "exports")}
+    # Only installed ones: a run may be opened on a machine that lacks one of its writers.
+    chosen = {
+        group: {name: node for name, node in config.get(group, {}).items() if (group, name) in registry}
+        for group in ("reports", "exports")
+    }
     for group, name in always:
         chosen[group].setdefault(name, {NAME_KEY: name})
     return Recipe(chosen, registry).hooks()
@@ -133,4 +138,4 @@ def _run(recipe: Recipe, progress: Progress | None, resume_folder: Path | None) 
     choices = {group: recipe.config[group][NAME_KEY] for group in ("formulation", "planning", "market", "clustering")}
     summary = {"format_version": storage.FORMAT_VERSION, **choices, **finished.summary}
     summary |= {"overrides": list(recipe.overrides), "versions": dict(versions()), "inputs": recipe.inputs}
-    return Result(summary, finished.tables, recipe.config, lambda: recipe, finished.plans)
+    return Result(summary, finished.tables, recipe.config, lambda: recipe.registry, lambda: recipe, finished.plans)

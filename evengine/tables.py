@@ -142,6 +142,7 @@ def summarise(study: Study, planned: Planned, outcome: Outcome, accounts: Accoun
         "sources": {"vehicles": population.source, "prices": study.prices.source},
         "synthetic": {"vehicles": population.synthetic, "prices": study.prices.synthetic},
         "perfect_foresight": planned.backtest is None,
+        "shared_terms": bool(accounts.bills["v2g"].shared or study.whole.terms[0].limits),
         "replayed": not is_pooled(planned),
         "cost": cost,
         "saving_per_vehicle_day": (cost["uncontrolled"] - cost["v2g"]) / (len(population) * timeline.days),

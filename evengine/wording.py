@@ -68,8 +68,12 @@ def assumptions(summary: Summary) -> list[str]:
     if not summary["replayed"]:
         lines.append("Each fleet is planned as one battery. Real cars may not be able to follow this plan.")
     else:
-        scope = "" if summary["perfect_foresight"] else " in any day's bid or dispatch"
-        lines.append(f"Every car's plan passed the replay. The proven gap is at most {summary['gap']:.1g}{scope}.")
+        scope = "" if summary["perfect_foresight"] else " in the worst bid or dispatch"
+        lines.append(
+            f"Every car's plan passed the replay. The proven gap to the optimum is {summary['gap']:.2g}{scope}."
+        )
+    if summary["shared_terms"] and summary["market"] == "hourly" and summary["fleets"] > 1:
+        lines.append("Fleets compete for shared terms, so another plan of the same total may favour other fleets.")
     lines.append(f"Driving that no plan can serve: {summary['unserved_kwh']:,.2f} kWh.")
     if summary["silhouette"] is not None:
         lines.append(f"{_count(summary['fleets'], 'fleet')}, with a silhouette of {summary['silhouette']:.2f}.")

@@ -45,6 +45,18 @@ FORMATS = {
     "Slovenia,SVN,2025-01-14 23:00:00,2025-01-15 00:00:00,1234.5\nSlovenia,SVN,2025-01-15 00:00:00,2025-01-15 01:00:00,-7.25\n",
     "delivery start": "Delivery Start (CET);Delivery End (CET);AT Price (EUR);SI Price (EUR)\n"
     "15.01.2025 00:00:00;15.01.2025 01:00:00;1;1234.5\n15.01.2025 01:00:00;15.01.2025 02:00:00;1;-7.25\n",
+    "smard en new": "Start date;End date;∅ DE/LU neighbours [€/MWh] Original resolutions;Slovenia [€/MWh] Original resolutions\n"
+    "Jan 15, 2025 12:00 AM;Jan 15, 2025 1:00 AM;1;1,234.50\nJan 15, 2025 1:00 AM;Jan 15, 2025 2:00 AM;1;-7.25\n",
+    "smard de old": "Datum;Anfang;Ende;Slowenien [€/MWh] Berechnete Auflösungen\n15.01.2025;00:00;01:00;1.234,5\n15.01.2025;01:00;02:00;-7,25\n",
+    "entsoe file library": "DateTime(UTC)\tResolutionCode\tAreaCode\tAreaDisplayName\tAreaTypeCode\tMapCode\tContractType\tSequence\tPrice[Currency/MWh]\tCurrency\tUpdateTime(UTC)\n"
+    "2025-01-14 23:00:00\tPT60M\t10YSI-ELES-----O\tSI\tBZN\tSI\tDay-ahead\t \t1234.5\tEUR\t2025-01-14 12:00:00\n"
+    "2025-01-14 23:00:00\tPT60M\t10YSI-ELES-----O\tSI\tBZN\tSI\tIntraday\t1\t3\tEUR\t2025-01-14 12:00:00\n"
+    "2025-01-14 23:00:00\tPT60M\t10YPL-AREA-----S\tPL\tBZN\tPL\tDay-ahead\t \t5\tPLN\t2025-01-14 12:00:00\n"
+    "2025-01-15 00:00:00\tPT60M\t10YSI-ELES-----O\tSI\tBZN\tSI\tDay-ahead\t \t-7.25\tEUR\t2025-01-14 12:00:00\n",
+    "zones in columns": "Elspot Prices in EUR/MWh\nData was last updated 31-12-2025\n;Hours;SYS;SE1;SI;Oslo\n"
+    "15-01-2025;00\u00a0-\u00a001;1,1;2;1234,5;3\n15-01-2025;01\u00a0-\u00a002;1;2;-7,25;3\n",
+    "price and volume": "Day,Hour,Price (EUR/MWh),Volume (MWh)\n15/01/2025,1,1234.5,900\n15/01/2025,2,-7.25,800\n",
+    "hour as a label": "date,hour,price\n2025-01-15,H01,1234.5\n2025-01-15,H02,-7.25\n",
     "hour from 1": "Data;Ora;Prezzo\n20250115;1;1234,5\n20250115;2;-7,25\n",
     "hour from 0": "year,month,day,hour,price\n2025,1,15,0,1234.5\n2025,1,15,1,-7.25\n",
     "hour ranges": "Date\tHours\tPrice\n15-Jan-25\t00 - 01\t1 234.5\n15-Jan-25\t01 - 02\t−7.25\n",

@@ -42,13 +42,10 @@ def run_and_show(recipe: Recipe, folder: Path) -> None:
 def publish_comparison(comparison: Comparison, folder: Path, registry: Registry) -> int:
     if (folder / storage.SUMMARY).exists():
         raise InputError(f"{folder} holds a run, whose report would be replaced. Choose another folder.")
-    # Only installed writers: a run may be compared on a machine that lacks one of its plugins.
-    chosen = {
-        group: {name: node for name, node in comparison.config.get(group, {}).items() if (group, name) in registry}
-        for group in ("reports", "exports")
-    }
     with storage.staged(folder) as writing, blame():
-        writers(registry, chosen, *_ALWAYS_COMPARED).call.write_comparison(comparison=comparison, folder=writing)
+        writers(registry, comparison.config, *_ALWAYS_COMPARED).call.write_comparison(
+            comparison=comparison, folder=writing
+        )
     display.comparison(comparison, folder)
     return 1 if comparison.failures else 0
 

@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Callable
+from importlib.metadata import version
 
 from evengine.cli import commands, display
 from evengine.cli.jobs import run_with_hydra
@@ -22,6 +23,9 @@ def _dispatch(arguments: list[str]) -> int:
     first = arguments[0] if arguments else ""
     if first in COMMANDS:
         return COMMANDS[first](arguments[1:])
+    if first == "--version":
+        display.say(f"evengine {version('evengine')}")
+        return 0
     if first.isalpha():
         raise InputError(f"{first} is neither a command nor key=value.{suggest(first, COMMANDS)} See --help.")
     return run_with_hydra(arguments)

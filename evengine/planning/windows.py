@@ -1,6 +1,7 @@
 """Planning a horizon piece by piece: each car's level is carried from one window to the next."""
 
 import datetime as dt
+import shutil
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from evengine.arrays import TICKS_PER_KWH, Floats, Ints
+from evengine.errors import InputError
 from evengine.solve.chunks import Chunk, Chunks
 from evengine.solve.kernel import sum_by_group
 from evengine.solve.plans import Flows, Plan, finish
@@ -75,6 +77,11 @@ def roll(cars: Chunks, window: Window, plan: Plan | None, *, every_step: bool = 
 
 def level_store(steps: int, cars: int, path: Path | None = None) -> Floats:
     """Room on disk for every car's level in every step. An existing file at `path` keeps its content."""
+    folder = Path(tempfile.gettempdir()) if path is None else path.parent
+    if not (path and path.exists()) and (needed := 2 * 8 * steps * cars) > shutil.disk_usage(folder).free:
+        raise InputError(
+            f"{folder}: the cars' levels need {needed / 1e9:,.1f} GB of disk. Make room, or plan fewer cars."
+        )
     if path is not None:
         return np.memmap(path, np.float64, "r+" if path.exists() else "w+", shape=(steps, cars))
     with tempfile.TemporaryFile() as file:

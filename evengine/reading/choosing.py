@@ -65,11 +65,13 @@ def _choose_rows(table: Table, kinds: dict[str, str], file: SeriesFile) -> tuple
         cells = _pick(table, "currency", file.currency, {c: currency_in(c) or c.upper() for c in _cells(table, column)})
         table = table.only(table.text(column).isin([*cells, ""]).to_numpy())
         currency = (currency_in(cells[0]) or cells[0].upper()) if cells else None
+    if (contract := _text_column(kinds, "contract|auction")) is not None:
+        table = table.only(~table.text(contract).str.contains("intraday", case=False).to_numpy(dtype=bool))
     for column in [name for name in kinds if name.lower() == "sequence"]:
         # Where a zone has two auctions, the first is the coupled day-ahead market.
         table = table.only(~table.text(column).str.contains(r"[2-9]$").to_numpy(dtype=bool))
     if table.frame.empty:
-        raise InputError(f"{table.name}: holds only a second auction. Export sequence 1, the coupled day-ahead market.")
+        raise InputError(f"{table.name}: holds only later auctions. Export sequence 1, the coupled day-ahead market.")
     return table, zone, currency
 
 

@@ -75,6 +75,13 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Text in a code page hardly ever holds a valid UTF-8 letter."""
+    text = data.decode(errors="replace")
+    broken = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", errors="ignore")) - broken >= broken
+
+
 def decode(data: bytes, name: object, encoding: str | None, key: str) -> tuple[str, str]:
     """The text, and the name of its encoding."""
     head = data[:2000]
@@ -87,7 +94,10 @@ def decode(data: bytes, name: object, encoding: str | None, key: str) -> tuple[s
             text = data.decode(codec)
         except LookupError:
             raise InputError(f"{key}.encoding={codec} is not known. Use a name such as utf-8 or cp1250.") from None
-        except UnicodeError:
+        except UnicodeDecodeError as error:
+            if codec == "utf-8" and _is_mostly_utf8(data):
+                row = data.count(b"\n", 0, error.start) + 1
+                raise InputError(f"{name}, row {row}: has a byte that is not UTF-8 like the rest. Retype it.") from None
             continue
         if "\0" in text:
             break

@@ -37,8 +37,11 @@ class TimeColumns:
         return [name for name in (self.date, self.clock, self.period, self.end) if name]
 
 
-def with_joined_date(table: Table) -> Table:
-    """Year, month and day in three columns become one."""
+def with_plain_times(table: Table) -> Table:
+    """Year, month and day in three columns become one, and hours labelled like H01 become numbers."""
+    for name in table.names:
+        if _HOUR.search(_words(name)) and (cells := table.text(name)).str.fullmatch(r"(?i)h(our|e)? ?\d\d?").all():
+            table = replace(table, frame=table.frame.assign(**{name: cells.str.replace(r"\D", "", regex=True)}))
     parts = [[name for name in table.names if re.fullmatch(words, name, re.I)] for words in _CALENDAR]
     if not all(parts) or "date" in table.names:
         return table
@@ -116,15 +119,22 @@ def read_row_times(table: Table, columns: TimeColumns, default_zone: str) -> Row
             f"{cause if repeated else 'Give a value for each hour or less, with its time.'}"
         )
     end = start.end or (read[columns.end] if columns.end else None)
-    length_s = np.full(len(start.wall_s), np.nan)
-    if end is not None:
-        length_s = end.wall_s - start.wall_s - np.nan_to_num(end.offset_s - start.offset_s)
-        length_s = length_s % DAY_S if columns.clock or not end.has_date or start.end else length_s
-        length_s = np.ceil(length_s / 300) * 300  # Some publishers end an hour at :59.
     start_s, unordered = _resolve_repeats(start, timezone)
+    length_s = np.full(len(start_s), np.nan) if end is None else _stated_lengths(start, end, start_s, timezone)
     is_end = end is None and (bool(_END.search(_words(columns.clock or columns.date))) or _ends_at_24(read, columns))
     uses_zone = np.isnan(start.offset_s).any()
     return RowTimes(start_s, length_s, unordered, timezone if uses_zone else "as written with each time", is_end)
+
+
+def _stated_lengths(start: Stamps, end: Stamps, start_s: Floats, timezone: str) -> Floats:
+    """Around a clock change an end can be read two ways. The shorter never hides a missing row."""
+    if not end.has_date:
+        end = end.on(start)
+    past_midnight = (end.wall_s < start.wall_s) & (end.wall_s % DAY_S < HOUR_S)
+    end = replace(end, wall_s=end.wall_s + DAY_S * past_midnight)
+    readings = np.stack([end.wall_s - start.wall_s, *(end_s - start_s for end_s in end.instants(timezone))])
+    shortest = np.where(readings > 0, readings, np.inf).min(axis=0)
+    return np.where(np.isfinite(shortest), np.ceil(shortest / 300) * 300, np.nan)  # Some end an hour at :59.
 
 
 def _ends_at_24(read: dict[str, Stamps], columns: TimeColumns) -> bool:

@@ -40,7 +40,7 @@ def _is_data(cell: str) -> bool:
 
 def hour_numbers(names: list[str]) -> dict[int, int]:
     """For a table with a column an hour: each such column's position and its hour, counted from 0."""
-    pattern = r"\D{0,12}(\d{1,2})(?:[:.]00){0,2}(?: ?[-–] ?\d{1,2}(?::00)?)?\D{0,8}"
+    pattern = r"(?!column )\D{0,12}(\d{1,2})(?:[:.,]00?){0,2}(?: ?[-–] ?\d{1,2}(?::00)?)?\D{0,8}"
     found = {place: int(hour[1]) for place, name in enumerate(names) if (hour := re.fullmatch(pattern, name.strip()))}
     first = min(found.values(), default=0)
     is_day = first in (0, 1) and sorted(found.values()) == list(range(first, first + 24))

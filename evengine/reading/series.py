@@ -10,7 +10,7 @@ import pandas as pd
 from evengine.context import Context
 from evengine.errors import InputError
 from evengine.reading.choosing import choose
-from evengine.reading.intervals import find_time_columns, lengths_of, read_row_times, with_joined_date
+from evengine.reading.intervals import find_time_columns, lengths_of, read_row_times, with_plain_times
 from evengine.reading.layout import hour_numbers
 from evengine.reading.numbers import read_numbers
 from evengine.reading.stamps import kind_of
@@ -122,7 +122,7 @@ def _one_row_an_hour(table: Table) -> Table:
 
 
 def _read_part(table: Table, file: SeriesFile, quantity: Quantity, default_zone: str) -> _Part:
-    table = with_joined_date(_one_row_an_hour(table))
+    table = with_plain_times(_one_row_an_hour(table))
     kinds = {name: kind_of(table, name) for name in table.names}
     time_columns = find_time_columns(table, kinds, file.time_column)
     if time_columns.names == [time_columns.date] and table.frame[time_columns.date].duplicated().mean() > 0.9:

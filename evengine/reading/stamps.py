@@ -273,7 +273,7 @@ def _is_day_first(table: Table, fields: dict[str, list[_Fields]], order: str | N
 
 def zone_in(text: str) -> str | None:
     """The time zone that a column's name or a title gives."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text).lower()
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_|(?i:(?<=^utc))", " ", text).lower()
     if fixed := re.search(r"\b(?:utc|gmt) ?([-+]) ?(\d\d?)(?::?00)?\b(?!:)", spaced):
         hours = int(fixed[2])
         return f"Etc/GMT{'+' if fixed[1] == '-' else '-'}{hours}" if 0 < hours <= 12 else "UTC" if not hours else None

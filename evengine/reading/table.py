@@ -259,6 +259,8 @@ def _tidied(table: Table, layout: Layout) -> Table:
     if not keep.any():
         raise InputError(f"{table.name}: has no rows of data. Check {table.key}.path.")
     frame = frame if keep.all() else frame[keep]
+    if frame.shape[1] > 1 and frame.columns[-1].startswith("column ") and (frame.iloc[:, -1] == "").all():
+        frame = frame.iloc[:, :-1]  # Each line ends with a separator.
     return replace(table, frame=frame, preamble=layout.preamble, has_header=layout.has_header, set_aside=aside)
 
 

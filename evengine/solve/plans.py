@@ -1,6 +1,5 @@
 """Ways to hold every car's plan. Each can give the plans of any chunk of cars."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -103,16 +102,17 @@ class Levels:
         follow_levels(limits.bounds_kwh, limits.start_kwh, wanted_kwh, self.may_sell, *efficiencies, plans_kwh)
 
 
-def _finish_chunk(chunk: Chunk, plan: Plan, summed: bool) -> tuple[slice, Floats | Ints]:
-    plans_kwh = finish(plan.part(chunk.rows), chunk.limits(), chunk.group, chunk.efficiencies)
-    return chunk.rows, sum_by_group(plans_kwh, chunk.group, chunk.groups) if summed else plans_kwh
+def _sum_finished(chunk: Chunk, plan: Plan) -> Ints:
+    return sum_by_group(finish(plan, chunk.limits(), chunk.group, chunk.efficiencies), chunk.group, chunk.groups)
 
 
-def finished_chunks(cars: Chunks, plan: Plan) -> Iterator[tuple[slice, Floats | Ints]]:
-    """The rows and the finished plans of each chunk."""
-    return cars.map(_finish_chunk, plan, False)
+def _sum_finished_part(work: tuple[Chunk, Plan]) -> Ints:
+    return _sum_finished(*work)
 
 
 def finished_sums(cars: Chunks, plan: Plan) -> Floats:
     """(buy, sell, stored) x groups x steps, after netting."""
-    return np.asarray(sum(ticks for _, ticks in cars.map(_finish_chunk, plan, True))) / TICKS_PER_KWH
+    if isinstance(plan, Mix):
+        return np.asarray(sum(cars.map(_sum_finished, plan))) / TICKS_PER_KWH
+    parts = ((chunk, plan.part(chunk.rows)) for chunk in cars)  # Such a plan is too large to send whole.
+    return np.asarray(sum(cars.executor.map(_sum_finished_part, parts))) / TICKS_PER_KWH

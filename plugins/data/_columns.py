@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from evengine import InputError
-from evengine.reading import Table, read_numbers
+from evengine.reading import Table, kind_of, read_numbers
 
 OWN_SETTINGS = ("battery_kwh", "charge_kw", "discharge_kw", "initial_soc")
 
+_TIME_ROLES = ("departure", "arrival", "plug_in", "plug_out")
 _WHEN = "(date)?(time)?(stamp)?(at)?"
 _IDS = "(vehicle|car|ev|veh|auto|fahrzeug|vozilo)(id|name|no|number)?|vin|licen[sc]eplate"
-_USERS = "(user|driver|customer|person|card|rfid|tag)(id)?|idtag"
+_USERS = "(user|driver|customer|person|(start)?card|rfid|tag)(id)?|idtag"
 # For each role, patterns for a name without its unit, spaces and case. Earlier ones win.
 _COMMON = {
     "vehicle_id": (_IDS, _USERS, "id"),
@@ -43,7 +44,7 @@ SESSION_ROLES = {
         f"(session|transaction|charg(e|ing))?(end(ed)?|ende|stop(ped)?|departure|to){_WHEN}",
     ),
     "energy_kwh": (
-        "(total|charged|delivered|session)?(energy|energie|el|consumption)(delivered|charged|consumed)?|delivered|charged|total|",
+        "(total|charged|delivered|session)?(energy|energie|el|consumption)(delivered|charged|consumed|session|total)?|delivered|charged|total|",
     ),
     **_COMMON,
 }
@@ -71,7 +72,9 @@ _UNIT_WORDS = {word for units in _UNITS.values() for word in units} | {"utc", "g
 def _split(name: str) -> tuple[str, str | None]:
     """A name without its unit, and the unit."""
     spaced = re.sub(r"(?i)([km]wh)", lambda unit: f" {unit[1].lower()} ", name)
-    words = re.findall(r"[^\W_]+|%", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"kW\b", " kw", spaced)).lower())
+    words = re.findall(
+        r"[^\W_]+|%", re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC)", " ", re.sub(r"kW\b", " kw", spaced)).lower()
+    )
     unit = next((word for word in words if word in _UNIT_WORDS), None)
     return "".join(word for word in words if word not in _UNIT_WORDS), unit
 
@@ -102,6 +105,8 @@ class Columns:
                 [n for n in free if n.lower() == role],
                 *([n for n in free if _fits(role, p, n)] for p in roles[role]),
             ):
+                if role in _TIME_ROLES:  # A connection time can also be a duration.
+                    names = [name for name in names if kind_of(table, name) != "number"]
                 names = [name for name in names if _split(name)[1] == "utc"] or names
                 if len(names) > 1:
                     raise InputError(

@@ -68,6 +68,8 @@ class Ledger:
                     )
                 )
         table_of_rows = pd.concat(listed).sort_values(["file", "row"], kind="stable") if listed else pd.DataFrame()
+        if aside := sum(count for name, count in counts.items() if name.startswith(ASIDE)):
+            context.warn(f"{aside:,} row(s) of the vehicles are set aside. input_rows.csv gives each with its reason.")
         context.account("data", counts, table_of_rows)
 
 

@@ -52,6 +52,9 @@ class HourlyProfiles(VehicleFile):
         columns = Columns.find(table, PROFILE_ROLES, self.columns)
         factor = {"kWh": 1, "Wh": 0.001, "km": self.kwh_per_km, "miles": 1.609344 * self.kwh_per_km}[self.unit]
         rows = {str(hour): read_numbers(table, name) * factor for hour, name in enumerate(hours)}
+        first_day = np.array([values[0] for values in rows.values()]) / (factor or 1)
+        if not table.has_header and np.isclose(np.diff(first_day), 1).mean() > 0.7:
+            raise InputError(f"{table.name}: the first row looks like hours. Name the 24 columns 0 to 23, or 1 to 24.")
         for values, name in zip(rows.values(), hours, strict=True):
             if (values < 0).any():
                 raise table.error(int(np.argmax(values < 0)), name, "is negative. Give the energy driven.")

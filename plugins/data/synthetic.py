@@ -25,6 +25,9 @@ from ._random import Draws
 PAPER_CARS = 17_162
 _HOUR_S = 3600
 _TOWN_KM, _COUNTRY_KM, _TOWN_SHARE = 30.0, 60.0, 0.65
+_LONGEST_KM = 200.0
+_SHARE_EACH_WAY = 0.48  # Errands make up the rest.
+# A day off: the hour of leaving and its spread, the hours away and their spread.
 _LEISURE = (11.0, 4.0, 3.0, 2.0)
 
 # share, chance of working on a weekday and at the weekend, leaving hour and its spread between drivers,
@@ -79,7 +82,7 @@ class _Drivers:
         goes_out = works | (chance > 0.45) & weekend
         leaves = np.where(works, leaves + today.around(0.35), _LEISURE[0] + today.around(_LEISURE[1]))
         away = np.where(works, away + today.around(0.5), _LEISURE[2] + today.around(_LEISURE[3]))
-        km = np.where(works, km, km / reach) * (1 + today.around(0.3)) * 0.48
+        km = np.minimum(np.where(works, km, km / reach) * (1 + today.around(0.3)), _LONGEST_KM) * _SHARE_EACH_WAY
         hours = np.minimum(km / km_per_hour, 3.5)
         leaves = np.maximum(leaves, 4.0)
         returns = np.minimum(np.maximum(leaves + away, leaves + hours + 0.2), 23.9 - hours)

@@ -43,6 +43,9 @@ class Download:
         check_range("prices.retries", self.retries, 0, 10)
         check_range("prices.pause_s", self.pause_s, 0, 60)
 
+    def address(self) -> str:
+        return self.url
+
     def fetch(self, zone: str, start_s: int, end_s: int) -> bytes:
         """The service's reply for a span within one month."""
         raise NotImplementedError
@@ -73,7 +76,7 @@ class Download:
     ) -> list[Series]:
         """A cached month serves if it has all that is needed. A partial one is asked for again."""
         root = Path(self.cache_dir or os.environ.get("EVENGINE_CACHE") or user_cache_path("evengine")).expanduser()
-        address = hashlib.sha256(f"{self.url} {zone}".encode()).hexdigest()[:8]
+        address = hashlib.sha256(f"{self.address()} {zone}".encode()).hexdigest()[:8]
         name = f"{re.sub(r'[^A-Za-z0-9-]', '_', zone)}-{local_day(start_s, _MARKET_ZONE):%Y-%m}-{address}"
         path = root / _CACHE_FORMAT / self.service / name
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -119,7 +122,7 @@ class Download:
         for attempt in range(self.retries + 1):
             wait_s = self.pause_s * 2**attempt
             try:
-                reply = get(self.url, params=params, timeout=self.timeout_s, allow_redirects=False)
+                reply = get(self.address(), params=params, timeout=self.timeout_s, allow_redirects=False)
             except requests.RequestException as error:
                 cause = (
                     "timed out"

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -65,9 +66,15 @@ def _unlogged(*names: str) -> Iterator[None]:
 class Entsoe(Download):
     """Download from ENTSO-E, with the token in ENTSOE_API_KEY. Needs the extra `entsoe`."""
 
-    url: str = "https://web-api.tp.entsoe.eu/api"
-
     service = "ENTSO-E"
+
+    def address(self) -> str:
+        """Settings travel with run folders, so they cannot send the token to a third party. The environment can."""
+        if not self.url:
+            return os.environ.get("ENTSOE_ENDPOINT_URL") or "https://web-api.tp.entsoe.eu/api"
+        if not re.fullmatch(r"(https://[\w.-]+\.entsoe\.eu|http://127\.0\.0\.1(:\d+)?)(/[\w/-]*)?", self.url):
+            raise InputError(f"prices.url={self.url} would get your token. If you mean it, set ENTSOE_ENDPOINT_URL.")
+        return self.url
 
     def wait_asked_s(self, reply: Any) -> float:
         """Too many requests ban a token for ten minutes, so trying again sooner is of no use."""

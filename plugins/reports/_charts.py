@@ -182,19 +182,20 @@ def _fleet_plans(result: Result) -> dict[str, Spec]:
         traces = [
             bars(rows["time"], rows["buy_kwh"], "bought", BLUE, **width),
             bars(rows["time"], -rows["sell_kwh"], "sold", ORANGE, **width),
-            line(rows["time"] + step, rows["stored_kwh"], "stored", GREEN),
-            line(prices["time"], prices["price"], "price", BLACK, shape="hv", yaxis="y2"),
+            line(rows["time"] + step, rows["stored_kwh"], "stored", GREEN, yaxis="y3", showlegend=False),
+            line(prices["time"], prices["price"], "price", BLACK, shape="hv", yaxis="y2", showlegend=False),
         ]
         figures[f"fleet {name}"] = figure(
             f"Each fleet's v2g plan{cut}{which}",
             f"Fleet {name}: {description}",
             traces,
             _time_axis(result) | {"anchor": "y"},
-            axis("kWh", domain=[0, 0.66]),
+            axis("traded, kWh", domain=[0, 0.4], nticks=5),
             wide=result.summary["days"] > 2,
-            yaxis2=axis(f"{result.summary['currency']}/MWh", domain=[0.72, 1], nticks=4),
+            yaxis2=axis(f"{result.summary['currency']}/MWh", domain=[0.76, 1], nticks=4),
+            yaxis3=axis("stored, kWh", domain=[0.45, 0.71], nticks=4, rangemode="tozero"),
             barmode="overlay",
-            height=380,
+            height=440,
         )
     return figures
 

@@ -68,13 +68,7 @@ class HtmlReport:
     def write_comparison(self, comparison: Comparison, folder: Path) -> None:
         if not comparison.config.get("output", {}).get("report", True):
             return
-        totals, keys = comparison.totals, comparison.keys or ["run"]
-        finished, headline = totals[totals["error"] == ""], [f"{len(totals)} runs are compared."]
-        for word, rows in (("most", finished.nlargest), ("least", finished.nsmallest)) if len(finished) else ():
-            run = rows(1, "saving_per_day").iloc[0]
-            choice = ", ".join(f"{key}={run[key]}" for key in keys)
-            saving = f"{run['saving_per_day']:,.3f} {comparison.currency} per car and day"
-            headline.append(f"The {word} is saved with {choice}: {saving}.")
+        totals = comparison.totals
         hidden = [
             "fleet",
             "description",
@@ -84,7 +78,7 @@ class HtmlReport:
         _write(
             folder,
             title="Comparison of runs",
-            headline=headline,
+            headline=_sweep_headline(comparison),
             warnings=[f"{comparison.failures} of {len(totals)} runs failed."] if comparison.failures else [],
             assumptions=comparison.notes,
             table=_table(
@@ -92,6 +86,20 @@ class HtmlReport:
             ),
             figures=sweep_figures(comparison),
         )
+
+
+def _sweep_headline(comparison: Comparison) -> list[str]:
+    runs, unit = comparison.totals[comparison.totals["error"] == ""], f"{comparison.currency} per car and day"
+    if runs.empty:
+        return ["No run has finished."]
+    most, least = (runs.loc[row] for row in (runs["saving_per_day"].idxmax(), runs["saving_per_day"].idxmin()))
+    if round(most["saving_per_day"], 3) == round(least["saving_per_day"], 3):
+        return [f"Each of the {len(runs)} runs saves {most['saving_per_day']:,.3f} {unit}."]
+    return [
+        f"Of {len(runs)} runs, the {word} is saved with "
+        f"{', '.join(f'{key}={run[key]}' for key in comparison.keys or ['run'])}: {run['saving_per_day']:,.3f} {unit}."
+        for word, run in (("most", most), ("least", least))
+    ]
 
 
 def _cell(name: str, value: Any) -> str:

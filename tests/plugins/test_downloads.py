@@ -143,3 +143,10 @@ def test_a_missing_token_is_named(server, monkeypatch):
     monkeypatch.delenv("ENTSOE_API_KEY")
     with pytest.raises(InputError, match="ENTSOE_API_KEY"):
         prices("entsoe", server)
+
+
+def test_a_setting_cannot_send_the_token_elsewhere(server):
+    server.replies = [entsoe()]
+    with pytest.raises(InputError, match="would get your token"):
+        prices("entsoe", server, f"prices.url=http://user@127.0.0.1:{server.server_port}/api")
+    assert server.asked == []

@@ -52,6 +52,29 @@ def test_usual_names_and_units(text, more):
     assert driven(run("trips", text, more)) == {"01-15 07": 2.414}
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "TransactionId,UTCTransactionStart,UTCTransactionStop,StartCard,ConnectedTime,TotalEnergy,MaxPower\n"
+        "1,2025-01-15 06:00:00,2025-01-15 08:00:00,a,2.0,2.5,3.7",
+        "location;user_id;plugin_time;plugout_time;connection_time;energy_session\n"
+        "x;a;2025-01-15 07:00:00;2025-01-15 09:00:00;2,0;2,5",
+        "Station Name,Start Date,Start Time Zone,End Date,Charging Time (hh:mm:ss),Energy (kWh),User ID\n"
+        "x,1/15/2025 7:00,CET,1/15/2025 9:00,1:10:00,2.5,a",
+        "Start_Date___Time,End_Date___Time,Energy__kWh_,GHG_Savings__kg_\n1/15/2025 7:00,1/15/2025 9:00,2.5,1.1",
+    ],
+)
+def test_sessions_as_charge_point_operators_name_them(text):
+    assert driven(run("sessions", text)) == {"01-15 07": 2.5}
+
+
+def test_a_stray_byte_does_not_split_a_car_in_two():
+    row = "Jürg,2025-01-15 07:00,2025-01-15 08:00,1\n".encode()
+    Path("cars.csv").write_bytes(TRIPS.encode() + row + row + row.replace(b"\xc3\xbc", b"\xfc"))
+    with pytest.raises(InputError, match="cars.csv, row 4: has a byte that is not UTF-8"):
+        evengine.run("data=trips", "data.path=cars.csv")
+
+
 def test_each_odd_row_follows_its_rule_and_is_listed():
     rows = {
         "a,2025-01-15 01:00,2025-01-15 03:00,4": None,
@@ -126,7 +149,8 @@ def test_resampling_uses_every_car_equally_often():
 
 
 @pytest.mark.parametrize(
-    "header", [range(24), range(1, 25), [f"{hour:02d}:00" for hour in range(24)], [f"h{n}" for n in range(24)]]
+    "header",
+    [range(24), range(1, 25), [f"{hour:02d}:00" for hour in range(24)], [f"h{n}" for n in range(24)], np.arange(24.0)],
 )
 def test_profiles(header):
     text = f"vehicle_id,{','.join(map(str, header))}\na,1.5{',0' * 5},2{',0' * 17}\n"

@@ -127,7 +127,7 @@ def test_prices_that_end_early_name_the_missing_span():
 
 def test_small_prices_without_a_unit_get_a_warning():
     prices = day_prices(np.linspace(0.05, 0.4, 24)).rename(columns={"price_eur_mwh": "price"})
-    trips = pd.DataFrame([leaves("a", 24)])
+    trips = pd.DataFrame([leaves("a", 23)])
     assert "look like prices per kWh" in evengine.run(prices=prices, trips=trips).summary["warnings"][0]
     told = evengine.run("prices.unit=kWh", prices=prices, trips=trips)
     assert (told.summary["warnings"], told.tables["load"]["price"].max()) == ([], approx(400))
