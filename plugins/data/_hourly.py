@@ -2,11 +2,20 @@
 
 import datetime as dt
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from evengine import Batteries, Cars
 from evengine.reading import local_day, local_s
+
+
+@lru_cache(maxsize=8)
+def _hour_edges(start_s: float, end_s: float, timezone: str) -> np.ndarray:
+    """Days x 25 instants. The hour that spring skips has no length, so its driving happens at once."""
+    first = local_day(start_s, timezone)
+    days = [first + dt.timedelta(days=n) for n in range((local_day(end_s - 1, timezone) - first).days + 1)]
+    return np.array([[local_s(day, timezone, hour) for hour in range(25)] for day in days], dtype=float)
 
 
 @dataclass(frozen=True)
@@ -28,12 +37,9 @@ class HourlyCars:
         return HourlyCars(self.batteries.take(rows), self.driving_kwh[rows], self.timezone)
 
     def between(self, start_s: float, end_s: float) -> Cars:
-        first = local_day(start_s, self.timezone)
-        days = [first + dt.timedelta(days=n) for n in range((local_day(end_s - 1, self.timezone) - first).days + 1)]
-        # The hour that spring skips has no length, and its driving happens at once.
-        edges_s = np.array([[local_s(day, self.timezone, hour) for hour in range(25)] for day in days], dtype=float)
+        edges_s = _hour_edges(start_s, end_s, self.timezone)
         car, day, hour = np.nonzero(
-            np.broadcast_to(self.driving_kwh[:, None] > 0, (len(self.driving_kwh), len(days), 24))
+            np.broadcast_to(self.driving_kwh[:, None] > 0, (len(self.driving_kwh), len(edges_s), 24))
         )
         times_s, plugged = (edges_s[day, hour], edges_s[day, hour + 1]), np.ones(len(car), dtype=bool)
         cars = Cars.from_trips(self.batteries, car, *times_s, self.driving_kwh[car, hour], plugged)
