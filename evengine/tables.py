@@ -124,7 +124,8 @@ def summarise(study: Study, planned: Planned, outcome: Outcome, accounts: Accoun
     if wanted_gap is not None and gap > max(wanted_gap, 1e-9):
         context.warn(
             f"The proven gap is {gap:.1e}, short of the {wanted_gap:g} asked for. Every car can follow its plan, "
-            "but a cheaper one may exist. Raise formulation.max_rounds or planning.split_steps."
+            "but a cheaper one may exist. The cause is formulation.max_rounds, a horizon past planning.split_steps, "
+            "or an export limit at negative prices."
         )
     if outcome.cars_below_minimum:
         context.warn(f"{outcome.cars_below_minimum:,} vehicle(s) cannot always hold the minimum; they charge at once.")

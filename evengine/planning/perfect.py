@@ -7,12 +7,9 @@ from evengine.arrays import Floats
 from evengine.errors import check_range
 from evengine.hookspecs import hookimpl
 from evengine.registry import component
-from evengine.solve.formulations import Exact, PerVehicle
+from evengine.solve.formulations import SMALL_CAR_STEPS, Exact, PerVehicle
 from evengine.solve.task import Solution
 from evengine.study import PLANNED, Stage, Study
-
-# Up to this many cars x steps, the plain program is quicker than column generation over a long horizon.
-_DIRECT_CAR_STEPS = 100_000
 
 
 @dataclass(frozen=True)
@@ -63,7 +60,7 @@ class Perfect:
         task = replace(task, columns=warm.columns if warm else ())
         if steps <= self.split_steps:
             return stage.solve(task, solver)
-        if len(stage.cars.group) * steps <= _DIRECT_CAR_STEPS:
+        if len(stage.cars.group) * steps <= SMALL_CAR_STEPS:
             return stage.solve(task, PerVehicle().solve_problem)
         from evengine.planning.splitting import plan_in_windows
 

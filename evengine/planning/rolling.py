@@ -154,7 +154,9 @@ class Rolling:
         known = study.population.cars.between(span.start_s, span.end_s)
         if span.end_s < study.timeline.end_s:
             known = known.followed_by(expected.cars.between(span.end_s, study.timeline.end_s))
-        prices = np.append(study.whole.price_per_mwh[0, kept], expected.price_per_mwh[window.kept_steps :])
+        real, (today, ahead) = study.whole.price_per_mwh[0, kept], np.split(expected.price_per_mwh, [window.kept_steps])
+        # A forecast that is off in level would else show as a spread across midnight, and be traded on.
+        prices = np.append(real, ahead + np.mean(real - today))
         end_kwh = None
         for strategy in STRATEGIES:
             start_kwh = state.get(f"{strategy}.level", known.batteries.start_kwh)

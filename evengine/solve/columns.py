@@ -17,6 +17,10 @@ _PENALTY_LEVELS = (5.0, 150.0, 5e3, 2e5)
 _LEAST_WEIGHT = 1e-10
 
 
+class OutOfRoundsError(InfeasibleError):
+    """No plan was found, but none is ruled out."""
+
+
 def _by_group(costs: Floats, flows_kwh: Floats) -> Floats:
     return np.einsum("fgs,...fgs->...g", costs, flows_kwh)
 
@@ -121,6 +125,6 @@ def generate_columns(task: Task, coupling: Coupling, wanted_gap: float, most_rou
         if breaches:
             missed = "; and ".join(breach.describe() for breach in breaches)
             if rounds >= most_rounds:
-                raise InfeasibleError(f"{rounds} rounds found no plan: the best misses {missed}. Raise max_rounds.")
+                raise OutOfRoundsError(f"the best plan so far misses {missed}. Raise formulation.max_rounds.")
             raise InfeasibleError(f"no plan keeps the limits: the nearest misses {missed}. Loosen the limit.")
     return solution

@@ -1,6 +1,7 @@
 """The three ways to tie the fleets' flows to the cars."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from evengine.solve.plans import Flows, Mix, Response
 from evengine.solve.task import Solution, Task
 
 MOST_DIRECT_CAR_STEPS = 5_000_000
+# Column generation is slowest for few cars over many steps, which is where the plain program is quick.
+SMALL_CAR_STEPS = 100_000
+_ROUNDS_BEFORE_DIRECT = 150
 
 
 def _respond(task: Task) -> Mix:
@@ -20,10 +24,12 @@ def _respond(task: Task) -> Mix:
 
 
 def _solve_directly(task: Task, limits: Limits, group: Ints) -> tuple[Floats, Floats, Floats]:
+    from evengine.solve.columns import generate_columns
     from evengine.solve.direct import solve_directly
 
     if (found := solve_directly(task, limits, group)) is None:
-        Exact().solve_problem(task)  # Column generation can say which limit is missed, and by how much.
+        if task.coupling is not None:  # Column generation can say which limit is missed, and by how much.
+            generate_columns(task, task.coupling, Exact.gap, Exact.max_rounds)
         raise EvengineError("the solver found no optimum of the plain program. Try formulation=exact.")
     return found
 
@@ -44,9 +50,15 @@ class Exact:
     def solve_problem(self, task: Task) -> Solution:
         if task.coupling is None:
             return Solution(_respond(task), None, np.zeros_like(task.costs))
-        from evengine.solve.columns import generate_columns
+        from evengine.solve.columns import OutOfRoundsError, generate_columns
 
-        return generate_columns(task, task.coupling, self.gap, self.max_rounds)
+        cars, patience = task.cars, _ROUNDS_BEFORE_DIRECT
+        if len(cars.group) * cars.timeline.steps > SMALL_CAR_STEPS or self.max_rounds <= patience:
+            return generate_columns(task, task.coupling, self.gap, self.max_rounds)
+        with suppress(OutOfRoundsError):
+            if (solution := generate_columns(task, task.coupling, self.gap, patience)).rounds < patience:
+                return solution
+        return replace(PerVehicle().solve_problem(task), rounds=patience)
 
 
 @component(group="formulation", name="vehicle")

@@ -121,6 +121,9 @@ def test_exact_matches_vehicle_under_coupling(name, seed):
         if "grid.import_kw=35" in TERMS[name]:
             assert -8 - 1e-5 <= net_kw(exact, strategy).min() <= net_kw(exact, strategy).max() <= 35 + 1e-5
     assert exact.summary["gap"] <= 1e-4
+    assert (
+        max(exact.summary["rounds"].values()) < 150
+    )  # Else the plain program took over, and was compared with itself.
 
 
 @settings(max_examples=12)
@@ -196,7 +199,7 @@ def test_a_bad_term_is_refused_by_name(add, message):
 
 @pytest.mark.parametrize("term", ["grid.import_kw=40", "terms=[peak_charge]"])
 def test_a_split_horizon_reports_a_gap_that_covers_its_error(term, monkeypatch):
-    monkeypatch.setattr("evengine.planning.perfect._DIRECT_CAR_STEPS", 0)
+    monkeypatch.setattr("evengine.planning.perfect.SMALL_CAR_STEPS", 0)
     more = ("data.vehicles=25", "clustering.k=2", "horizon.days=6", term)
     split, best = (
         evengine.run(more, "planning.split_steps=50").summary,
