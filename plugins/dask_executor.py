@@ -64,6 +64,9 @@ class DaskExecutor(ChunkSettings):
         except ImportError:
             raise InputError('executor=dask needs Dask. Install it with: pip install ".[dask]"') from None
         with ExitStack() as stack:
+            logger = logging.getLogger("distributed")  # Under Hydra, its news would fill the terminal.
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.WARNING)
             target = self.address or stack.enter_context(
                 LocalCluster(
                     n_workers=self.workers or available_threads(),

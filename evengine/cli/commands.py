@@ -29,13 +29,10 @@ def _parser(name: str, description: str, *, writes: bool = False) -> argparse.Ar
 
 
 def run_and_show(recipe: Recipe, folder: Path) -> None:
-    try:
-        with display.progress() as report:
-            result = execute(recipe, folder, report)
-    except KeyboardInterrupt:
-        if (folder / storage.RESUME).exists():
-            display.say(f"To go on, give the same command with hydra.run.dir={folder}")
-        raise
+    if recipe.config["planning"].get("history_days"):
+        display.say(f"If this is interrupted, the same command with hydra.run.dir={folder} goes on.", "dim")
+    with display.progress() as report:
+        result = execute(recipe, folder, report)
     display.result(result, folder)
 
 

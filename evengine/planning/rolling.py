@@ -105,9 +105,9 @@ class Rolling:
         assumed = {name: self._assumed_levels(name, scenarios[0]) for name in STRATEGIES}
         prices = np.array([scenario.price_per_mwh for scenario in scenarios], dtype=np.float64)
         end_kwh: list[Floats | None] = [None] * count
-        # The plan of the day of the gate closure rests on prices after it, so only earlier days count as known.
+        # The plan of the day of the gate closure rests on prices after it, so its bid stands in for it.
         gate_day = window_from(study.timeline, window.timeline.first_day - dt.timedelta(days=1), 1, 0)
-        hints, settled_steps = {}, max(gate_day.kept.start, 0)
+        hints, settled = {}, max(gate_day.kept.start, 0)
         for strategy in STRATEGIES:
             versions = [
                 Driving(
@@ -115,7 +115,8 @@ class Rolling:
                 )
                 for n, (scenario, end) in enumerate(zip(scenarios, end_kwh, strict=True))
             ]
-            earlier_kw = state[f"{strategy}.net"][:settled_steps] / window.timeline.step_hours
+            earlier_kwh = state[f"{strategy}.net"][:settled], state[f"{strategy}.bid"][settled : window.kept.start]
+            earlier_kw = np.concatenate(earlier_kwh) / window.timeline.step_hours
             stage = Stage(study, study.chunks(window.timeline, versions), prices, earlier_kw)
             coupling, bid_kwh = bidding.one_bid(stage, window.kept_steps, self.rules) if count > 1 else (None, None)
             if strategy == USUAL:

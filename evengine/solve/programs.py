@@ -11,6 +11,13 @@ from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver
 
 from evengine.arrays import Floats
 
+# Nearly equal columns can stall an interior-point method. More regularisation or shorter steps get it through.
+_CLARABEL_TRIES: tuple[dict[str, float], ...] = (
+    {},
+    {"static_regularization_constant": 1e-7},
+    {"max_step_fraction": 0.8},
+)
+
 
 @dataclass(frozen=True)
 class Form:
@@ -97,12 +104,16 @@ class Conic(_Program):
         cones += [clarabel.ZeroConeT(self.ones), clarabel.NonnegativeConeT(added + int(capped.sum()))]
         quadratic = sparse.triu(form.quadratic, format="csc")
         quadratic.resize((free + added, free + added))
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.max_threads = False, 1
-        found = clarabel.DefaultSolver(quadratic, np.append(form.cost, self.cost), matrix, rhs, cones, settings).solve()
-        if str(found.status) not in ("Solved", "AlmostSolved"):
-            return None
-        return Optimum(found.obj_val, np.array(found.x[free:]), -np.array(found.z[: len(form.rhs)]))
+        for options in _CLARABEL_TRIES:
+            settings = clarabel.DefaultSettings()
+            for name, value in {"verbose": False, "max_threads": 1, **options}.items():
+                setattr(settings, name, value)
+            found = clarabel.DefaultSolver(
+                quadratic, np.append(form.cost, self.cost), matrix, rhs, cones, settings
+            ).solve()
+            if str(found.status) in ("Solved", "AlmostSolved"):
+                return Optimum(found.obj_val, np.array(found.x[free:]), -np.array(found.z[: len(form.rhs)]))
+        return None
 
 
 def open_program(form: Form, ones: int) -> Linear | Conic:

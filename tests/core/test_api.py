@@ -104,6 +104,12 @@ def test_a_users_own_file_is_never_replaced():
     assert Path("vehicles.csv").read_text() == "mine"
 
 
+def test_a_folder_that_has_lost_its_summary_can_be_used_again():
+    evengine.run(SMALL, folder="run")
+    Path("run/summary.json").unlink()
+    assert evengine.run(SMALL, "seed=1", folder="run").summary == evengine.load("run").summary
+
+
 def test_a_newer_format_is_refused():
     summary = evengine.run(SMALL, folder="run").summary
     write("run/summary.json", json.dumps(summary | {"format_version": 99}))

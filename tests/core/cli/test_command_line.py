@@ -55,7 +55,7 @@ def test_a_run_prints_its_answer_and_writes_the_fixed_files():
         (["horizon.step_minutes=20"], "Choose from: 15, 30, 60"),
         (["clustering.k=3,5"], "Add -m"),
         (["data.vehicles=1000000000"], "past the limit"),
-        (["data.vehicles=5", "planning=forecast", "formulation=pooled"], "plans no car"),
+        (["data.vehicles=5", "output.vehicles=true", "formulation=pooled"], "plans no single car"),
         (["comprae"], "Did you mean compare?"),
         (["compare", "nowhere"], "no finished run"),
         (["hydra.run.dir=p.csv/run"], "p.csv"),

@@ -104,11 +104,13 @@ def test_one_scenario_equals_forecast_and_so_do_three_copies_of_it():
     assert copies.summary["cost"] == approx(forecast.summary["cost"], rel=1e-3)
 
 
-@pytest.mark.parametrize("kind", ["trips", "sessions"])
-def test_a_perfect_forecast_has_no_imbalance(kind):
+@pytest.mark.parametrize(("kind", "terms"), [("trips", "[]"), ("sessions", "[]"), ("trips", "[peak_charge]")])
+def test_a_perfect_forecast_has_no_imbalance(kind, terms):
     prices, trips = made_up(2)
     vehicles = {kind: trips if kind == "trips" else as_sessions(trips)}
-    result = evengine.run(HORIZON, "planning=forecast", "forecaster=perfect", prices=prices, **vehicles)
+    result = evengine.run(
+        HORIZON, "planning=forecast", "forecaster=perfect", f"terms={terms}", prices=prices, **vehicles
+    )
     for prefix in ("", "smart_", "uncontrolled_"):
         positions = result.tables["positions"]
         assert list(positions[f"{prefix}bid_kwh"]) == approx(list(positions[f"{prefix}actual_kwh"]), abs=1e-6)
@@ -229,6 +231,11 @@ def test_too_little_history_names_a_start_that_works(more, start, advice):
 def test_a_day_that_cannot_be_planned_is_an_error():
     with pytest.raises(evengine.InputError, match="the day 2025-10-24 cannot be planned.*grid import limit"):
         evengine.run(SMALL, "planning=forecast", "grid.import_kw=0.1")
+
+
+def test_pooled_fleets_cannot_be_dispatched():
+    with pytest.raises(evengine.InputError, match="formulation=pooled plans no car"):
+        evengine.run(SMALL, "planning=forecast", "formulation=pooled")
 
 
 def test_a_killed_run_resumes_to_the_same_figures():

@@ -235,3 +235,11 @@ def test_chunk_size_and_threads_change_no_digit(more):
 def test_ties_go_to_the_plan_that_moves_less():
     result = case([100] * 24, "vehicle.initial_soc=0.5", trips=[trip("car", 8, 9, 5)])
     assert (result.schedule["buy_kwh"].sum(), result.schedule["sell_kwh"].sum()) == approx((5, 0))
+
+
+def test_a_stalled_conic_solve_is_tried_again(monkeypatch):
+    from evengine.solve import programs
+
+    monkeypatch.setattr(programs, "_CLARABEL_TRIES", ({"max_iter": 1}, *programs._CLARABEL_TRIES[1:]))
+    result = case([100, 120], "terms=[price_impact]", trips=[trip("car", 2, 3, 10, False)])
+    assert result.summary["cost"]["smart"] == approx(10 * (100 + 0.05 * 0.01) / 1000)
