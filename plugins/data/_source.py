@@ -75,21 +75,17 @@ class DatedFile(VehicleFile):
         return local_s(days[0], context.timezone), local_s(days[1], context.timezone)
 
     def days_to_move(self, days: Days, context: Context, timeline: Timeline) -> int:
-        """Whole weeks that cover most of the horizon, then of its history; the same season where that is possible."""
+        """Whole weeks that cover most of the horizon. Season comes before history, so plannings get the same cars."""
         first, length = (timeline.first_day - days[0]).days, round(timeline.days)
         have, shift = (days[1] - days[0]).days, 0
 
         def covered(shift: int, start: int, end: int) -> int:
             return max(0, min(end, shift + have) - max(start, shift))
 
-        def fit(shift: int) -> tuple[int, int, bool, int]:
+        def fit(shift: int) -> tuple[int, bool, int, int]:
             in_season = abs(shift - round(shift / _YEAR_DAYS) * _YEAR_DAYS) <= _WEEK_DAYS / 2
-            return (
-                covered(shift, first, first + length),
-                covered(shift, first - context.history_days, first),
-                in_season,
-                shift,
-            )
+            history = covered(shift, first - context.history_days, first)
+            return covered(shift, first, first + length), in_season, history, shift
 
         if self.align == "weekday":
             weeks = range((first - have) // _WEEK_DAYS, (first + length) // _WEEK_DAYS + 2)

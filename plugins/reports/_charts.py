@@ -140,10 +140,10 @@ def _load(result: Result) -> dict[str, Spec]:
     shown = traces(_to_the_end(load[load["time"].isin(times)], result), ("import", "export"))
     figures = {"load": figure(section, f"Net import of all cars{which}", shown, x, y, wide=True)}
     if which:
-        peaks = load.groupby(load["time"].dt.tz_localize(None).dt.normalize()).max(numeric_only=True).reset_index()
-        figures["daily_peak"] = figure(
-            section, "Highest import of each day", traces(peaks, ("import",)), x, y, wide=True
-        )
+        period, name = ("D", "day") if result.summary["days"] <= 62 else ("W", "week")
+        starts = load["time"].dt.tz_localize(None).dt.to_period(period).dt.start_time
+        peaks = traces(load.groupby(starts).max(numeric_only=True).reset_index(), ("import",))
+        figures["peaks"] = figure(section, f"Highest import of each {name}", peaks, x, y, wide=True)
     return figures
 
 

@@ -141,6 +141,14 @@ def test_align_moves_by_whole_weeks_in_local_time():
         run("trips", text, "horizon.start=2025-07-02")
 
 
+def test_align_keeps_the_season_whatever_the_planning():
+    days = pd.date_range("2019-01-01", "2019-03-31")
+    text = TRIPS + "".join(f"a,{day.date()} 07:00,{day.date()} 07:30,{day.day_of_year / 10}\n" for day in days)
+    for planning in ("perfect", "forecast"):
+        result = run("trips", text, "data.align=weekday", "horizon.start=2025-01-15", f"planning={planning}")
+        assert driven(result) == {"01-15 07": 1.6}  # Wednesday, 16 January 2019.
+
+
 def test_resampling_uses_every_car_equally_often():
     text = TRIPS + "a,2025-01-15 07:00,2025-01-15 07:30,2\nb,2025-01-15 09:00,2025-01-15 09:30,3"
     result = run("trips", text, "data.vehicles=600", "executor.chunk_car_steps=1000")
