@@ -1,11 +1,12 @@
 """One tolerant table reader and one treatment of time, for the built-in sources and for users' own."""
 
 from evengine.reading.files import find_files, read_json
+from evengine.reading.formats import read_file, read_table, read_tables
 from evengine.reading.layout import hour_numbers
 from evengine.reading.numbers import read_flags, read_numbers
 from evengine.reading.series import describe_series, read_series
 from evengine.reading.stamps import Stamps, kind_of, read_stamps, zone_in
-from evengine.reading.table import Table, read_file, read_table, read_tables
+from evengine.reading.table import Table
 from evengine.reading.units import is_intensity
 from evengine.reading.zones import zone_code
 from evengine.settings import SeriesFile, TableFile

@@ -82,8 +82,10 @@ def _is_mostly_utf8(data: bytes) -> bool:
     return len(text) - len(text.encode("ascii", errors="ignore")) - broken >= broken
 
 
-def decode(data: bytes, name: object, encoding: str | None, key: str) -> tuple[str, str]:
-    """The text, and the name of its encoding."""
+def to_utf8(data: bytes, name: object, encoding: str | None, key: str) -> tuple[bytes, str]:
+    """The text in UTF-8, and the name of the encoding that it had."""
+    if encoding is None and data.isascii() and b"\0" not in data:
+        return data, "utf-8"
     head = data[:2000]
     if encoding is None:
         encoding = next((codec for bom, codec in _BOMS if data.startswith(bom)), None)
@@ -101,7 +103,7 @@ def decode(data: bytes, name: object, encoding: str | None, key: str) -> tuple[s
             continue
         if "\0" in text:
             break
-        return text.lstrip("\ufeff"), codec
+        return text.lstrip("\ufeff").encode(errors="replace"), codec
     raise InputError(f"{name}: is not text in {encoding or 'a known encoding'}. Save it as CSV, or set {key}.encoding.")
 
 
@@ -128,4 +130,4 @@ def parse_json(text: str, name: object) -> Any:
 
 
 def read_json(path: Path, key: str) -> Any:
-    return parse_json(decode(read_bytes(path), path, None, key)[0], path)
+    return parse_json(to_utf8(read_bytes(path), path, None, key)[0].decode(), path)

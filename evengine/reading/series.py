@@ -10,11 +10,12 @@ import pandas as pd
 from evengine.context import Context
 from evengine.errors import InputError
 from evengine.reading.choosing import choose
+from evengine.reading.formats import read_tables
 from evengine.reading.intervals import find_time_columns, lengths_of, read_row_times, with_plain_times
 from evengine.reading.layout import hour_numbers
 from evengine.reading.numbers import read_numbers
 from evengine.reading.stamps import kind_of
-from evengine.reading.table import Table, read_tables
+from evengine.reading.table import Table
 from evengine.reading.units import QUANTITIES, Quantity
 from evengine.series import Series
 from evengine.settings import SeriesFile

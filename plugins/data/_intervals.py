@@ -21,7 +21,7 @@ class Parsed:
     rows: pd.DataFrame
     ids: pd.Index
     own: dict[str, np.ndarray]  # For each car; NaN where it has no value of its own.
-    cells: pd.DataFrame  # Each car's first row.
+    cells: pd.DataFrame  # Each car's first row, without its times.
     days: Days | None  # None for a diary.
     ledger: Ledger
     facts: dict[str, str]
@@ -70,8 +70,11 @@ class IntervalFile(DatedFile):
         """The table's `id`, `energy_kwh` and `plugged_after`."""
         raise NotImplementedError
 
-    def build(self, rows: pd.DataFrame, parsed: Parsed, context: Context, timeline: Timeline) -> Cars:
-        """The cars of `parsed`, from clean rows whose `car` counts among them."""
+    def needed(self, parsed: Parsed, inside: pd.Series, first_s: float) -> Parsed:
+        """The rows and cars that a run needs, given the rows `inside` its span from `first_s`."""
+        raise NotImplementedError
+
+    def build(self, parsed: Parsed, context: Context, timeline: Timeline) -> Cars:
         raise NotImplementedError
 
     def _parse(self, context: Context) -> Parsed:
@@ -89,7 +92,10 @@ class IntervalFile(DatedFile):
         car, ids, own = per_car(rows["id"], pd.concat(owns, ignore_index=True), ledger)
         first_rows = np.full(len(ids), len(car))
         np.minimum.at(first_rows, car, np.arange(len(car)))
-        cells = pd.concat([table.frame for table in tables], ignore_index=True).iloc[first_rows]
+        cells = pd.concat([table.frame for table in tables], ignore_index=True)
+        cells = cells.drop(columns=[columns.by_role.get(role) for role in self.time_roles], errors="ignore").iloc[
+            first_rows
+        ]
         ledger.note(np.flatnonzero(rows["guessed"]), CHANGED, "a clock change repeats or skips its local time")
         rows = rows.drop(columns=["id", "guessed", "diary"]).assign(car=car, position=np.arange(len(car)))
         rows = usable(rows, ledger, needs_length=self.is_sessions)
@@ -124,35 +130,18 @@ class IntervalFile(DatedFile):
         if parsed.days is None:
             rows = merged(on_every_day(rows, first_day - dt.timedelta(days=1), timeline), parsed.ledger)
         else:
-            shift = self.days_to_move(parsed.days, context, timeline)
-            start_s, end_s = shift_days(rows[["start_s", "end_s"]].to_numpy().T, shift, zone)
-            rows = rows.assign(start_s=start_s, end_s=end_s)
+            if shift := self.days_to_move(parsed.days, context, timeline):
+                start_s, end_s = shift_days(rows[["start_s", "end_s"]].to_numpy().T, shift, zone)
+                rows = rows.assign(start_s=start_s, end_s=end_s)
             known_from_s = local_s(parsed.days[0] + dt.timedelta(days=shift), zone)
         first_s = local_s(first_day, zone)
         inside = (rows["start_s"] < timeline.end_s) & ((rows["end_s"] > first_s) | (rows["start_s"] >= first_s))
-        outside = (
-            np.setdiff1d(rows["position"][~inside], rows["position"][inside])
-            if parsed.days is None
-            else rows["position"][~inside]
-        )
-        # Until its next trip a car stays as its last one left it, so that one is kept too.
-        is_last_before = (rows["start_s"] < first_s) & (
-            (rows["car"].shift(-1) != rows["car"]) | (rows["start_s"].shift(-1) >= first_s)
-        )
-        rows = rows[inside if self.is_sessions else inside | is_last_before]
-        if self.is_sessions:
-            if rows.empty:
-                raise InputError(
-                    f"{self.source}: no session lies in the horizon. Change horizon.start or horizon.days."
-                )
-            kept, car = np.unique(rows["car"], return_inverse=True)
-            own = {name: values[kept] for name, values in parsed.own.items()}
-            rows, parsed = (
-                rows.assign(car=car),
-                replace(parsed, ids=parsed.ids[kept], own=own, cells=parsed.cells.iloc[kept]),
-            )
-        cars = self.build(rows, parsed, context, timeline)
-        parsed.ledger.report(context, np.asarray(outside))
+        outside = rows["position"][~inside].to_numpy()
+        if parsed.days is None:  # A diary's row stands on many days.
+            outside = np.setdiff1d(outside, rows["position"][inside])
+        parsed = self.needed(replace(parsed, rows=rows), inside, first_s)
+        cars = self.build(parsed, context, timeline)
+        parsed.ledger.report(context, outside)
         source = self.moved_source(shift) + (", a diary repeated every day" if parsed.days is None else "")
         population = Population(parsed.ids, cars, source, columns=parsed.cells, known_from_s=known_from_s)
         return self.resampled(population, context, timeline)

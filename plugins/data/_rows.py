@@ -149,7 +149,7 @@ def in_order(rows: pd.DataFrame) -> pd.DataFrame:
     tied = np.flatnonzero(np.append(same, False) | np.append(False, same)) if len(key) else order
     some = order[tied]
     order[tied] = some[np.lexsort((some, rows["energy_kwh"].to_numpy()[some], end_s[some], start_s[some], key[some]))]
-    return rows.take(order)
+    return rows.take(order).reset_index(drop=True)
 
 
 def merged(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:

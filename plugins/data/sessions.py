@@ -40,9 +40,18 @@ class Sessions(IntervalFile):
         ids = ids.where(~nameless, prefix + ids.index[nameless].to_series().astype("str")) if nameless.any() else ids
         return {"id": ids, "energy_kwh": columns.numbers("energy_kwh", self.energy_unit), "plugged_after": True}
 
-    def build(self, rows: pd.DataFrame, parsed: Parsed, context: Context, timeline: Timeline) -> Cars:
+    def needed(self, parsed: Parsed, inside: pd.Series, first_s: float) -> Parsed:
+        """Only cars with a session count."""
+        rows = parsed.rows if inside.all() else parsed.rows[inside]
+        if rows.empty:
+            raise InputError(f"{self.source}: no session lies in the horizon. Change horizon.start or horizon.days.")
+        kept = np.bincount(rows["car"], minlength=len(parsed.ids)) > 0
+        rows, own = rows.assign(car=(kept.cumsum() - 1)[rows["car"]]), {name: v[kept] for name, v in parsed.own.items()}
+        return replace(parsed, rows=rows, ids=parsed.ids[kept], own=own, cells=parsed.cells[kept])
+
+    def build(self, parsed: Parsed, context: Context, timeline: Timeline) -> Cars:
         """The car left at `departure_soc`, and arrives short by what it then charges."""
-        vehicle = context.settings.vehicle
+        vehicle, rows = context.settings.vehicle, parsed.rows
         if vehicle.departure_soc <= vehicle.min_soc:
             raise InputError("vehicle.departure_soc is not above vehicle.min_soc, so no car could drive. Raise it.")
         car, start_s, end_s = (rows[name].to_numpy() for name in ("car", "start_s", "end_s"))

@@ -1,6 +1,6 @@
 """Vehicles from a table of trips."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,14 @@ class Trips(IntervalFile):
             "by_distance": np.isnan(energy_kwh) & ("energy_kwh" in columns.by_role),
         }
 
-    def build(self, rows: pd.DataFrame, parsed: Parsed, context: Context, timeline: Timeline) -> Cars:
+    def needed(self, parsed: Parsed, inside: pd.Series, first_s: float) -> Parsed:
+        """Until its next trip a car stays as its last one left it, so that one is kept too."""
+        rows, following = parsed.rows, parsed.rows[["car", "start_s"]].shift(-1)
+        is_last = (following["car"] != rows["car"]) | (following["start_s"] >= first_s)
+        return replace(parsed, rows=rows[inside | (is_last & (rows["start_s"] < first_s))])
+
+    def build(self, parsed: Parsed, context: Context, timeline: Timeline) -> Cars:
+        rows = parsed.rows
         batteries, car = self.batteries(parsed, context), rows["car"].to_numpy()
         too_long = rows["energy_kwh"] > batteries.battery_kwh[car]
         parsed.ledger.note(rows["position"][rows["by_distance"]], CHANGED, "energy taken from the distance")
