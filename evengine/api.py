@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from evengine.compose import compose, quote
+from evengine.compose import compose, quote_text
 from evengine.errors import InputError
 from evengine.recipe import Recipe, stored_recipe
 from evengine.registry import GROUPS, discover
@@ -25,7 +25,7 @@ def _spell(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{','.join(map(_spell, value))}]"
     if isinstance(value, str | PathLike):
-        return quote(fspath(value))
+        return quote_text(fspath(value))
     return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
@@ -37,7 +37,7 @@ def _spell_overrides(overrides: Iterable[Any]) -> list[str]:
         elif isinstance(item, Mapping):
             for key, value in item.items():
                 is_choice = key in (*GROUPS, "vehicle", "experiment")
-                texts.append(f"{key}={_spell(value).replace(chr(39), '') if is_choice else _spell(value)}")
+                texts.append(f"{key}={_spell(value).replace(chr(34), '') if is_choice else _spell(value)}")
         elif isinstance(item, list | tuple):
             texts += _spell_overrides(item)
         else:
@@ -74,7 +74,7 @@ def run(
         key, label = "data" if name in vehicles else name, f"<{name} DataFrame>"
         frames[label] = table.to_frame(table.name or "price") if isinstance(table, pd.Series) else table.copy()
         texts += {"data": [f"data={name}"], "prices": ["prices=file"]}.get(key, [])
-        texts.append(f"{key}.path={quote(label)}")
+        texts.append(f"{key}.path={quote_text(label)}")
     texts += _spell_overrides(overrides)
     registry = discover(plugins)
     recipe = Recipe(compose(texts, registry), registry, tuple(texts), frames)

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import re
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -26,6 +27,7 @@ from evengine.settings import Settings
 
 CONFIG_MODULE = "evengine_conf"
 CONFIG_ERRORS = (HydraException, OmegaConfBaseException)
+_KEYWORDS = ("null", "true", "false", "inf", "nan")
 _LOCK = threading.RLock()
 
 
@@ -79,8 +81,11 @@ def _own_hydra(registry: Registry) -> Iterator[None]:
                     instances[kind] = instance
 
 
-def quote(text: str) -> str:
-    return QuotedString(text, Quote.single).with_quotes()
+def quote_text(text: str) -> str:
+    """A value that Hydra reads as this very text, in quotes unless it is plain."""
+    if re.fullmatch(r"[\w./-]*[./][\w./-]*[a-z]\w*|[A-Z][A-Z0-9-]*", text, re.ASCII) and text.lower() not in _KEYWORDS:
+        return text
+    return QuotedString(text, Quote.double).with_quotes()
 
 
 def quote_if_needed(override: str) -> str:
@@ -90,7 +95,7 @@ def quote_if_needed(override: str) -> str:
         OverridesParser.create().parse_override(override)
     except HydraException:
         if equals and value[:1] not in "[{'\"":
-            return f"{key}={quote(value)}"
+            return f"{key}={quote_text(value)}"
     return override
 
 

@@ -17,6 +17,17 @@ class PluginError(InputError):
     """A plugin broke its contract or raised an exception."""
 
 
+class ChoiceError(InputError):
+    """A file holds several series, and the setting `key` must pick one of `options`."""
+
+    def __init__(self, cause: str, key: str, options: list[str]) -> None:
+        super().__init__(cause, key, options)
+        self.cause, self.key, self.options = cause, key, options
+
+    def __str__(self) -> str:
+        return f"{self.cause}. Set {self.key} to one of: {listing(self.options)}."
+
+
 class InfeasibleError(InputError):
     """No plan keeps the shared constraints."""
 
@@ -40,6 +51,10 @@ def check_choice(key: str, value: object, choices: Iterable[object]) -> None:
     choices = list(choices)
     if value is not None and value not in choices:
         raise InputError(f"{key}={value} is not known. Choose from: {', '.join(map(str, choices))}.")
+
+
+def listing(names: list[str]) -> str:
+    return "; ".join(name[:80] for name in names[:40]) + ("; ..." if len(names) > 40 else "")
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

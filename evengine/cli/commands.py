@@ -5,16 +5,17 @@ import dataclasses
 import datetime as dt
 import re
 from pathlib import Path
+from typing import Any
 
 from evengine import storage
 from evengine.cli import display
 from evengine.comparison import Comparison, compare, find_runs
-from evengine.compose import compose
+from evengine.compose import compose, quote_text
 from evengine.context import Context
-from evengine.errors import InputError
+from evengine.errors import ChoiceError, InputError, listing
 from evengine.plugging import blame, build_settings
 from evengine.recipe import Recipe, stored_recipe
-from evengine.registry import GROUPS, Registry, discover
+from evengine.registry import GROUPS, Component, Registry, discover
 from evengine.result import execute, writers
 
 _ALWAYS_COMPARED = (("reports", "tables"), ("reports", "html"))
@@ -87,18 +88,35 @@ def inspect_file(arguments: list[str]) -> int:
     chosen, fault = [found for found in kinds if found.selection in given.overrides], None
     # Sessions have the plainest columns and any table may be prices, so those two are asked last.
     for found in chosen or sorted(kinds, key=lambda found: (found.group == "prices", found.name == "sessions")):
-        selection = [found.selection, f"{found.key}.path={given.file}"]
+        selection = [found.selection, f"{found.key}.path={quote_text(given.file)}"]
         overrides = selection + [text for text in given.overrides if text not in selection]
         try:
-            recipe = Recipe(compose(overrides, registry), registry)
-            source, context = recipe.hooks(found.group).plugin(found.group), Context(build_settings(recipe.config))
+            source, context = _source(found, overrides, registry)
             if not (chosen or source.recognises(context)):
                 continue
         except InputError as error:
             fault = fault or error
             continue
-        with blame():
-            facts, more = source.inspect(context)
-        display.inspection(facts, context, overrides + more)
+        _show_inspection(found, overrides, registry, {})
         return 0
     raise fault or InputError(f"{given.file}: no source recognises it. Name its kind, such as data=trips.")
+
+
+def _source(found: Component, overrides: list[str], registry: Registry) -> tuple[Any, Context]:
+    recipe = Recipe(compose(overrides, registry), registry)
+    return recipe.hooks(found.group).plugin(found.group), Context(build_settings(recipe.config))
+
+
+def _show_inspection(found: Component, overrides: list[str], registry: Registry, choices: dict[str, str]) -> None:
+    """Where the file holds several series, show the first and list the others."""
+    source, context = _source(found, overrides, registry)
+    try:
+        with blame():
+            facts, more = source.inspect(context)
+    except ChoiceError as error:
+        if error.key in choices:
+            raise
+        choices = choices | {error.key: f"{listing(error.options)} (the first is shown)"}
+        _show_inspection(found, [*overrides, f"{error.key}={quote_text(error.options[0])}"], registry, choices)
+    else:
+        display.inspection(facts | choices, context, overrides + more)

@@ -150,7 +150,7 @@ def _spell(value: Any) -> str:
 
 def inspection(facts: dict[str, str], context: contexts.Context, overrides: list[str]) -> None:
     for name, value in facts.items():
-        say(f"{name + ':':<12}{value}")
+        say(f"{name + ':':<11} {value}")
     if context.listed_rows:
         listed = pd.concat(context.listed_rows)
         for (action, reason), rows in listed.groupby(["action", "reason"], sort=False):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evengine.errors import InputError
+from evengine.errors import ChoiceError, InputError, listing
 from evengine.reading.table import Table
 from evengine.reading.units import Quantity, currency_in, is_intensity
 from evengine.reading.zones import zone_code, zone_key
@@ -34,15 +34,17 @@ def _text_column(kinds: dict[str, str], pattern: str) -> str | None:
 
 def _pick(table: Table, setting: str, wanted: str | None, options: dict[str, str]) -> list[str]:
     """The options, given as label -> key, that have the wanted key."""
-    labels = table.listing(list(dict.fromkeys(options.values() if setting == "currency" else map(_shown, options))))
+    labels = list(dict.fromkeys(options.values() if setting == "currency" else map(_shown, options)))
     plural = "currencies" if setting == "currency" else "zones"
     if wanted is None:
         if len(set(options.values())) > 1:
-            raise InputError(f"{table.name}: holds several {plural}. Set {table.key}.{setting} to one of: {labels}.")
+            raise ChoiceError(f"{table.name}: holds several {plural}", f"{table.key}.{setting}", labels)
         return list(options)
     key = wanted.upper() if setting == "currency" else zone_key(wanted)
     if options and key not in options.values():
-        raise InputError(f"{table.name}: has no {setting} {wanted}. Set {table.key}.{setting} to one of: {labels}.")
+        raise InputError(
+            f"{table.name}: has no {setting} {wanted}. Set {table.key}.{setting} to one of: {listing(labels)}."
+        )
     return [label for label, found in options.items() if found == key]
 
 
@@ -91,7 +93,7 @@ def choose(table: Table, kinds: dict[str, str], file: SeriesFile, quantity: Quan
             columns = [name for name in columns if is_likely(name)] or columns
     if not columns:
         raise InputError(
-            f"{table.name}: found no column of numbers for the {quantity.name} among: {table.listing(table.names)}. "
+            f"{table.name}: found no column of numbers for the {quantity.name} among: {table.listing}. "
             f"Name it with {table.key}.column."
         )
     if zone is None:
@@ -99,15 +101,12 @@ def choose(table: Table, kinds: dict[str, str], file: SeriesFile, quantity: Quan
     if priced := {name: found for name in columns if (found := currency_in(name))}:
         columns = _pick(table, "currency", file.currency, priced) if len(priced) == len(columns) else columns
     if len(columns) > 1 and not (quantity.name == "price" and is_intensity(columns[0])):
-        raise InputError(
-            f"{table.name}: several columns could be the {quantity.name}. "
-            f"Set {table.key}.column to one of these, or to a part of its name: {table.listing(columns)}."
-        )
+        raise ChoiceError(f"{table.name}: several columns could be the {quantity.name}", f"{table.key}.column", columns)
     if quantity.name == "price" and is_intensity(columns[0]):
         raise InputError(f"{table.name}: holds CO2 intensity, not prices. Use terms=[co2] terms.co2.path=FILE.")
     units = _cells(table, column) if (column := _text_column(kinds, "unit|einheit|enota")) else []
     if len({quantity.factor(unit) for unit in units}) > 1:
-        raise InputError(f"{table.name}: mixes the units {table.listing(units)}. Keep one.")
+        raise InputError(f"{table.name}: mixes the units {listing(units)}. Keep one.")
     texts = [columns[0], *units[:1], table.preamble]
     currency = currency or next(filter(None, map(currency_in, texts)), None)
     return Choice(table, columns[0], zone, currency, next((t for t in texts if quantity.factor(t) is not None), ""))

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from evengine.context import Context
-from evengine.errors import InputError, check_choice
+from evengine.errors import InputError, check_choice, listing
 from evengine.reading import files
 from evengine.reading.documents import frame_from_json, frame_from_xml
 from evengine.reading.layout import HEAD_ROWS, Layout, find_layout, find_separator
@@ -109,9 +109,7 @@ def _read_workbook(data: bytes, name: str, file: TableFile, key: str) -> Table:
     layouts = {title: layout for title, rows in grids.items() if (layout := find_layout(rows[:HEAD_ROWS]))}
     if len(layouts) != 1:
         cause = "several sheets hold data" if layouts else "no such sheet holds data" if file.sheet else "holds no data"
-        raise InputError(
-            f"{name}: {cause}. Set {key}.sheet to one of: {Table.listing(list(layouts) or book.sheet_names)}."
-        )
+        raise InputError(f"{name}: {cause}. Set {key}.sheet to one of: {listing(list(layouts) or book.sheet_names)}.")
     [(title, layout)] = layouts.items()
     body = _frame_of(grids[title][layout.first_row :], layout, layout.first_row + 1, name)
     return _tidied(Table(name, key, file, body, f"spreadsheet, sheet {title}"), layout)

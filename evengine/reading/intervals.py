@@ -68,7 +68,7 @@ def find_time_columns(table: Table, kinds: dict[str, str], chosen: str | None) -
     if chosen is None or chosen in clocks:
         if not dates:
             raise InputError(
-                f"{table.name}: found no column of dates among: {table.listing(table.names)}. "
+                f"{table.name}: found no column of dates among: {table.listing}. "
                 f"Name it with {table.key}.time_column, and write times like 2024-10-27 14:30."
             )
         date = min(dates, key=lambda name: (bool(_END.search(_words(name))), zone_in(name) != "UTC"))

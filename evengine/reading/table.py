@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import pandas as pd
 
 from evengine.arrays import Bools
-from evengine.errors import InputError, suggest
+from evengine.errors import InputError, listing, suggest
 from evengine.reading.spellings import MISSING
 from evengine.settings import TableFile
 
@@ -42,7 +42,7 @@ class Table:
             return self.names[int(wanted) - 1]
         raise InputError(
             f"{self.name}: {setting}={wanted} fits no single column.{suggest(wanted, self.names)} "
-            f"The columns: {self.listing(self.names)}."
+            f"The columns: {self.listing}."
         )
 
     def text(self, column: str) -> pd.Series:
@@ -61,9 +61,10 @@ class Table:
         cell = str(self.frame[column].iloc[position])[:60]
         return InputError(f"{self.name}, row {self.frame.index[position]}, column '{column}': '{cell}' {cause}")
 
-    @staticmethod
-    def listing(names: list[str]) -> str:
-        return "; ".join(name[:80] for name in names[:40]) + ("; ..." if len(names) > 40 else "")
+    @property
+    def listing(self) -> str:
+        """The columns, for a message."""
+        return listing(self.names)
 
 
 def _contains(name: str, part: str) -> bool:

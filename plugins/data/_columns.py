@@ -122,7 +122,7 @@ class Columns:
         if (role := next((role for role in roles if role in self.by_role), None)) is None:
             raise InputError(
                 f"{self.table.name}: has no column {' or '.join(roles)}. Its columns: "
-                f"{self.table.listing(self.table.names)}. Name the right one with data.columns.{roles[0]}=NAME."
+                f"{self.table.listing}. Name the right one with data.columns.{roles[0]}=NAME."
             )
         return role
 

@@ -46,9 +46,7 @@ class HourlyProfiles(VehicleFile):
 
     def _read(self, table: Table) -> pd.DataFrame:
         if not (hours := _hour_columns(table)):
-            raise InputError(
-                f"{table.name}: needs 24 columns named 0 to 23 or 1 to 24. Its columns: {table.listing(table.names)}."
-            )
+            raise InputError(f"{table.name}: needs 24 columns named 0 to 23 or 1 to 24. Its columns: {table.listing}.")
         columns = Columns.find(table, PROFILE_ROLES, self.columns)
         factor = {"kWh": 1, "Wh": 0.001, "km": self.kwh_per_km, "miles": 1.609344 * self.kwh_per_km}[self.unit]
         rows = {str(hour): read_numbers(table, name) * factor for hour, name in enumerate(hours)}

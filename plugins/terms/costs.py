@@ -1,6 +1,6 @@
 """Costs of the portfolio's flows."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from evengine import Context, Problem, check_range, component, hookimpl
 from evengine.reading import SeriesFile, describe_series, is_intensity, read_series, read_table
@@ -66,9 +66,4 @@ class CarbonPrice(SeriesFile):
         return any(map(is_intensity, read_table(context, self, "terms.co2").names))
 
     def inspect(self, context: Context) -> tuple[dict[str, str], list[str]]:
-        """Where the file has several intensities and none is chosen, the first is shown."""
-        columns = list(filter(is_intensity, read_table(context, self, "terms.co2").names))
-        if self.column or len(columns) < 2:
-            return describe_series(context, self, "terms.co2", "intensity"), []
-        facts = describe_series(context, replace(self, column=columns[0]), "terms.co2", "intensity")
-        return facts | {"also": "; ".join(columns[1:])}, [f"terms.co2.column={columns[0]}"]
+        return describe_series(context, self, "terms.co2", "intensity"), []

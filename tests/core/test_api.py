@@ -123,3 +123,4 @@ def test_a_stored_folder_of_format_1_opens_and_repeats():
     assert stored.summary["cost"]["v2g"] == stored.savings["cost_v2g"].iloc[-1] == pytest.approx(-0.62)
     assert stored.plan("car")["sell_kwh"].sum() == pytest.approx(8.1)
     assert "fleet 1" in stored.figures
+    assert "upper bound" in " ".join(stored.assumptions)

@@ -134,6 +134,7 @@ def test_plugins_lists_origins_and_settings():
             ["data=trips", "1 x open, with no end (row 3)"],
         ),
         ("user,arrival,departure,kWh\na,2025-01-15 07:00,2025-01-15 08:00,1", ["data=sessions", "plug_in = 'arrival'"]),
+        ("time,SI,AT\n2025-01-15 00:00,1,2", ["SI; AT (the first is shown)", "prices.path=file.csv prices.zone=SI"]),
         (",".join(map(str, range(24))) + "\n" + "0," * 23 + "2", ["data=profiles", "2.00 kWh per car"]),
     ],
 )

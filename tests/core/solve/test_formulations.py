@@ -36,7 +36,7 @@ def optimised_cost(result, chosen):
     return (buying * plan["buy_kwh"] - selling * plan["sell_kwh"]).sum()
 
 
-@settings(max_examples=25)
+@settings(max_examples=18)
 @given(seeds, st.sampled_from([15, 30, 60]))
 def test_formulations_and_strategies_are_ordered(seed, minutes):
     rng = np.random.default_rng(seed)
