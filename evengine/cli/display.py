@@ -151,6 +151,8 @@ def _spell(value: Any) -> str:
 def inspection(facts: dict[str, str], context: contexts.Context, overrides: list[str]) -> None:
     for name, value in facts.items():
         say(f"{name + ':':<11} {value}")
+    for counts in context.row_counts.values():
+        say(f"{'rows:':<12}" + ", ".join(f"{count:,} {what}" for what, count in counts.items() if count))
     if context.listed_rows:
         listed = pd.concat(context.listed_rows)
         for (action, reason), rows in listed.groupby(["action", "reason"], sort=False):

@@ -52,7 +52,6 @@ def describe_series(context: Context, file: SeriesFile, key: str, quantity: str 
         "step": ", ".join(f"{length:g} minutes ({count:,} rows)" for length, count in minutes.most_common(4)),
         "values": f"{series.values.min():,.2f} to {series.values.max():,.2f}, mean {series.values.mean():,.2f}",
         "gaps": f"{len(gaps):,}: {'; '.join(spans)}{'; ...' * (len(gaps) > _GAPS_SHOWN)}" if gaps else "none",
-        "rows": ", ".join(f"{count:,} {what}" for what, count in context.row_counts[key].items() if count),
     }
 
 

@@ -169,5 +169,4 @@ class IntervalFile(DatedFile):
             "span": span if parsed.days else "clock times without dates, repeated every day",
             "step": "none: times are used as they are",
             "gaps": f"{max(idle_days, 0):,} day(s) on which no row starts",
-            "rows": ", ".join(f"{count:,} {what}" for what, count in context.row_counts["data"].items() if count),
         }, [f"horizon.start={days[0]}"] if parsed.days else []

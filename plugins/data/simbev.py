@@ -137,7 +137,6 @@ class Simbev(DatedFile):
             "vehicles": f"{len(population):,}",
             "span": f"{days} days from {run.days[0]}",
             "step": f"{run.step_s // 60} minutes",
-            "rows": ", ".join(f"{count:,} {what}" for what, count in context.row_counts["data"].items() if count),
         }, [f"horizon.days={days}"]
 
 
