@@ -56,17 +56,13 @@ def _first_shared_day(spans: list[tuple[float, float]], timezone: str) -> dt.dat
     if not spans:
         return DEFAULT_DAY
     begin, end = max(span[0] for span in spans), min(span[1] for span in spans)
-    day = local_day(begin, timezone)
-    if local_s(day, timezone) < begin:
-        day += dt.timedelta(days=1)
-    if local_s(day + dt.timedelta(days=1), timezone) > end:
+    if begin >= end:
         covered = "; ".join(f"{spell_time(first, timezone)} to {spell_time(last, timezone)}" for first, last in spans)
-        way_out = "Set data.align=weekday to move the driving onto the prices, or" if len(spans) > 1 else "Please"
-        raise InputError(
-            f"the inputs share no whole day in {timezone}. They cover {covered}. "
-            f"{way_out} check horizon.timezone and the files' dates."
-        )
-    return day
+        raise InputError(f"the inputs share no day. They cover {covered}. Set data.align=weekday to move the driving.")
+    day = local_day(begin, timezone)
+    whole_day = day + dt.timedelta(days=1) if local_s(day, timezone) < begin else day
+    # Without a whole day, the partial one leads to the error that names the missing prices.
+    return whole_day if local_s(whole_day + dt.timedelta(days=1), timezone) <= end else day
 
 
 def _own_step_minutes(prices: Series, days: Timeline) -> int:

@@ -49,6 +49,8 @@ def _backtest_lines(backtest: Summary, currency: str) -> list[str]:
     year, share = backtest["saving_per_vehicle_year"]["v2g"], backtest["captured_share"]["v2g"]
     interval = "" if year["low"] is None else f" (95% interval {year['low']:,.0f} to {year['high']:,.0f})"
     captured = "" if share is None else f", {share:.0%} of the saving with perfect foresight"
+    if share is not None and share > 1:
+        captured += " (above 100%, as forecast errors cost uncontrolled charging even more)"
     worst = ", ".join(f"{day['day']} ({_amount(day['saving'])})" for day in backtest["worst_days"][:3])
     return [
         f"At this rate a car saves {year['mean']:,.0f} {currency} a year{interval}{captured}.",

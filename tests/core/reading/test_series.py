@@ -120,6 +120,17 @@ def test_three_missing_quarters_are_a_gap_but_a_day_of_them_is_hourly():
     assert list(read("p.csv").on(Timeline(EPOCH, 24, 60, "UTC"))) == list(range(0, 96, 4))
 
 
+def test_a_single_day_with_a_bad_first_price_names_its_row():
+    day_prices(["#DIV/0!"]).to_csv("p.csv", index=False)
+    with pytest.raises(InputError, match="no price from 2025-01-15 00:00 CET.*row 2 has '#DIV/0!'"):
+        evengine.run("data.vehicles=1", "prices=file", "prices.path=p.csv")
+
+
+def test_inputs_without_a_common_day_suggest_aligning():
+    with pytest.raises(InputError, match="share no day.*data.align=weekday"):
+        evengine.run(prices=day_prices([1]), trips=pd.DataFrame([leaves("a", 100)]))
+
+
 def test_prices_that_end_early_name_the_missing_span():
     with pytest.raises(InputError, match="no price from 2025-01-16 00:00 CET to 2025-01-18 00:00 CET; the data ends"):
         case([100], "horizon.days=3")
