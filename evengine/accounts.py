@@ -63,10 +63,17 @@ def settle(study: Study, planned: Planned, outcome: Outcome) -> Accounts:
     for name in STRATEGIES:
         solution, replan = (None, None) if backtest else (planned.solutions.get(name), planned.planner.plan)
         shares[name] = share(study, CostGame(study, name, flows_kwh[name], bills[name], solution, replan))
-    exact_kwh = (_replay(study, backtest.perfect) if backtest else outcome).flows_kwh
-    exact_cost = {name: bill(stage, exact_kwh[name]).total for name in PLANNED} if "v2g" in exact_kwh else None
-    pooled_cost = {name: bills[name].total for name in PLANNED} if is_pooled(planned) else _pooled_cost(stage)
-    return Accounts(flows_kwh, bills, shares, exact_cost, pooled_cost)
+    own_cost = {name: bills[name].total for name in PLANNED}
+    if is_pooled(planned):
+        return Accounts(flows_kwh, bills, shares, _replayed_cost(stage, outcome), own_cost)
+    exact_cost = _replayed_cost(stage, _replay(study, backtest.perfect)) if backtest else own_cost
+    return Accounts(flows_kwh, bills, shares, exact_cost, _pooled_cost(stage))
+
+
+def _replayed_cost(stage: Stage, outcome: Outcome) -> dict[str, float] | None:
+    if "v2g" not in outcome.flows_kwh:
+        return None
+    return {name: bill(stage, outcome.flows_kwh[name]).total for name in PLANNED}
 
 
 def _pooled_cost(stage: Stage) -> dict[str, float] | None:

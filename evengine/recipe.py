@@ -20,12 +20,11 @@ from evengine.errors import InputError
 from evengine.pipeline import Finished, run_pipeline
 from evengine.plugging import Config, Hooks, blame, build_plugins, build_settings
 from evengine.reading.files import find_files
-from evengine.registry import Registry
+from evengine.registry import WRITER_GROUPS, Registry
 
 MOST_COPIED_BYTES = 200_000_000
 _LIBRARIES = ("evengine", "numpy", "pandas", "numba", "scipy", "scikit-learn", "cvxpy", "highspy", "clarabel")
-_NOT_INPUTS = ("reports", "exports")
-_NO_EFFECT_ON_FIGURES = (*_NOT_INPUTS, "output", "executor")
+_NO_EFFECT_ON_FIGURES = (*WRITER_GROUPS, "output", "executor")
 
 
 @cache
@@ -42,7 +41,7 @@ def versions() -> dict[str, str]:
 def _path_settings(node: Config, prefix: str = "") -> Iterator[tuple[str, Config, str]]:
     """(dotted key, the dict that holds it, its name) of each setting that names an input."""
     for name, value in node.items():
-        if isinstance(value, dict) and name not in _NOT_INPUTS:
+        if isinstance(value, dict) and name not in WRITER_GROUPS:
             yield from _path_settings(value, f"{prefix}{name}.")
         elif isinstance(value, str) and (name == "path" or name.endswith("_path")):
             yield prefix + name, node, name

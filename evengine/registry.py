@@ -25,7 +25,8 @@ SINGLE_GROUPS = (
     *("data", "prices", "clustering", "market", "grid", "formulation"),
     *("planning", "forecaster", "scenario_maker", "executor"),
 )
-LIST_GROUPS = ("terms", "reports", "exports")
+WRITER_GROUPS = ("reports", "exports")
+LIST_GROUPS = ("terms", *WRITER_GROUPS)
 GROUPS = (*SINGLE_GROUPS, *LIST_GROUPS)
 
 BUILT_IN = "built-in"

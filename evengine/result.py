@@ -13,7 +13,7 @@ from evengine import storage
 from evengine.context import Progress
 from evengine.plugging import NAME_KEY, Config, Hooks, blame
 from evengine.recipe import Recipe, versions
-from evengine.registry import Registry
+from evengine.registry import WRITER_GROUPS, Registry
 from evengine.vehicle_plans import VehiclePlans
 from evengine.wording import assumptions, headline
 
@@ -113,7 +113,7 @@ def writers(registry: Registry, config: Config, *always: tuple[str, str]) -> Hoo
     # Only installed ones: a run may be opened on a machine that lacks one of its writers.
     chosen = {
         group: {name: node for name, node in config.get(group, {}).items() if (group, name) in registry}
-        for group in ("reports", "exports")
+        for group in WRITER_GROUPS
     }
     for group, name in always:
         chosen[group].setdefault(name, {NAME_KEY: name})

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,8 +42,11 @@ class CostGame:
         self._study, self._flows_kwh, self._joint, self._replan = study, flows_kwh, joint, replan
         self._premium = solution.premium if solution else None
         self._costs = {frozenset[int](): 0.0, frozenset(range(len(self.fleets))): self.joint_cost}
-        # What only the portfolio as a whole is billed, such as imbalance.
-        self._outside_terms = self.joint_cost - bill(study.whole, flows_kwh).total
+
+    @cached_property
+    def _outside_terms(self) -> float:
+        """What only the portfolio as a whole is billed, such as imbalance."""
+        return self.joint_cost - bill(self._study.whole, self._flows_kwh).total
 
     def spread(self, amount: float, weights: Floats | Ints) -> Floats:
         """Split an amount in proportion to the weights or, if they are all zero, to the vehicles."""

@@ -67,7 +67,7 @@ def _own_files(folder: Path) -> list[str]:
 
 def _check_free(folder: Path, writing: Path) -> None:
     """A run replaces only what an earlier run wrote, even one that has lost its summary."""
-    own = {*_own_files(folder), SUMMARY} if _own_files(folder) else set()
+    own = {*files, SUMMARY} if (files := _own_files(folder)) else set()
     if (writing / SUMMARY).exists() and (own or not (folder / TABLES / "savings.parquet").exists()):
         for path in writing.iterdir():
             if path.name not in own and (folder / path.name).exists():

@@ -13,7 +13,7 @@ from evengine.context import Context
 from evengine.inputs import load_inputs
 from evengine.plugging import build_settings
 from evengine.recipe import Recipe
-from evengine.registry import discover, title_of
+from evengine.registry import WRITER_GROUPS, discover, title_of
 from evengine.result import Result
 
 __all__ = ["check_plugin"]
@@ -123,7 +123,7 @@ _SUITES: dict[str, Callable[[_Trial], object]] = {
     "clustering": _check_clustering,
     **dict.fromkeys(("market", "grid", "terms"), _check_terms),
     **dict.fromkeys(("forecaster", "scenario_maker"), _check_forecasts),
-    **dict.fromkeys(("reports", "exports"), _check_writer),
+    **dict.fromkeys(WRITER_GROUPS, _check_writer),
     "executor": _check_same_result,
     **dict.fromkeys(("formulation", "planning"), lambda trial: trial.run_twice(_FEW_CARS)),
 }

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from evengine.arrays import Floats
+from evengine.arrays import Floats, Ints
 from evengine.cars import Cars
 from evengine.errors import InputError
 from evengine.hookspecs import hookimpl
@@ -37,6 +37,12 @@ class Archive:
         self.wall_s = np.maximum.accumulate(wall_from_utc(self.timeline.edges_s[:-1], horizon.timezone))
         self.price_forecasts: dict[dt.date, Floats] = {}
 
+    def steps_before(self, timeline: Timeline, days: int) -> Ints:
+        """For each step, the archive's step at the same clock time `days` earlier. -1 if that is before it."""
+        first = self.timeline.step_of(timeline.start_s)
+        wanted_s = self.wall_s[first : first + timeline.steps] - days * DAY_S
+        return np.where(wanted_s >= self.wall_s[0], np.searchsorted(self.wall_s, wanted_s), -1)
+
     def before(self, day: dt.date) -> "History":
         """What is known when the bid for `day` is due."""
         return History(self, day)
@@ -55,12 +61,8 @@ class History:
 
     def prices_before(self, timeline: Timeline, days: int) -> Floats:
         """For each step, the price at the same clock time `days` earlier. NaN where it is not known."""
-        archive = self._archive
-        first = archive.timeline.step_of(timeline.start_s)
-        wanted_s = archive.wall_s[first : first + timeline.steps] - days * DAY_S
-        steps = np.searchsorted(archive.wall_s, wanted_s)
-        known = (wanted_s >= archive.wall_s[0]) & (steps < len(self.price_per_mwh))
-        return np.append(self.price_per_mwh, np.nan)[np.where(known, steps, -1)]
+        steps = self._archive.steps_before(timeline, days)
+        return np.append(self.price_per_mwh, np.nan)[np.where(steps < len(self.price_per_mwh), steps, -1)]
 
     def driving_before(self, timeline: Timeline, days: int) -> Cars:
         """The events of `days` earlier, moved onto the timeline and up to two days past it."""
@@ -83,9 +85,8 @@ class History:
             forecast = archive.before(day)._forecast_prices()
         except InputError:
             return None
-        first, then = (archive.timeline.step_of(local_s(at, timeline.timezone)) for at in (self.day, day))
-        wanted_s = archive.wall_s[first : first + timeline.steps] - days * DAY_S
-        return real - forecast[np.minimum(np.searchsorted(archive.wall_s, wanted_s) - then, len(forecast) - 1)]
+        steps = archive.steps_before(timeline, days) - archive.timeline.step_of(local_s(day, timeline.timezone))
+        return real - forecast[np.minimum(steps, len(forecast) - 1)]
 
     def too_short(self, needed: str, known_from_s: float | None = None, days: int = _WEEK_DAYS) -> InputError:
         """The error for too little history. `needed` says what is missing, and `days` how many would do."""

@@ -60,7 +60,7 @@ class Perfect:
         task = replace(task, columns=warm.columns if warm else ())
         if steps <= self.split_steps:
             return stage.solve(task, solver)
-        if len(stage.cars.group) * steps <= SMALL_CAR_STEPS:
+        if stage.cars.car_steps <= SMALL_CAR_STEPS:
             return stage.solve(task, PerVehicle().solve_problem)
         from evengine.planning.splitting import plan_in_windows
 

@@ -100,10 +100,10 @@ def choose(table: Table, kinds: dict[str, str], file: SeriesFile, quantity: Quan
         columns, zone = _choose_zone_column(table, columns, file)
     if priced := {name: found for name in columns if (found := currency_in(name))}:
         columns = _pick(table, "currency", file.currency, priced) if len(priced) == len(columns) else columns
-    if len(columns) > 1 and not (quantity.name == "price" and is_intensity(columns[0])):
-        raise ChoiceError(f"{table.name}: several columns could be the {quantity.name}", f"{table.key}.column", columns)
     if quantity.name == "price" and is_intensity(columns[0]):
         raise InputError(f"{table.name}: holds CO2 intensity, not prices. Use terms=[co2] terms.co2.path=FILE.")
+    if len(columns) > 1:
+        raise ChoiceError(f"{table.name}: several columns could be the {quantity.name}", f"{table.key}.column", columns)
     units = _cells(table, column) if (column := _text_column(kinds, "unit|einheit|enota")) else []
     if len({quantity.factor(unit) for unit in units}) > 1:
         raise InputError(f"{table.name}: mixes the units {listing(units)}. Keep one.")

@@ -93,8 +93,8 @@ class Chunks:
         self.versions, self.groups, self.timeline = versions, groups, timeline
         self.vehicle, self.executor = vehicle, executor
         self.group = np.concatenate([version.group for version in versions])
-        car_steps = len(self.group) * timeline.steps
-        fair_share = max(car_steps / (2 * executor.workers), _SMALLEST_SPLIT_CAR_STEPS)
+        self.car_steps = len(self.group) * timeline.steps
+        fair_share = max(self.car_steps / (2 * executor.workers), _SMALLEST_SPLIT_CAR_STEPS)
         self._cars_per_chunk = max(1, int(-(-min(executor.chunk_car_steps, fair_share) // timeline.steps)))
 
     def __iter__(self) -> Iterator[Chunk]:

@@ -25,10 +25,14 @@ def _by_group(costs: Floats, flows_kwh: Floats) -> Floats:
     return np.einsum("fgs,...fgs->...g", costs, flows_kwh)
 
 
+def _respond(task: Task, costs: Floats) -> tuple[Response, Floats]:
+    response = Response.to(costs, task.cars.vehicle.efficiencies, task.may_sell)
+    return response, sum_response(task.cars, response, task.active)
+
+
 def dual_bound(task: Task, terms: CompiledTerms, costs: Floats) -> tuple[float, Column]:
     """A lower bound on the objective from any prices, and the cars' response to them."""
-    response = Response.to(costs, task.cars.vehicle.efficiencies, task.may_sell)
-    flows_kwh = sum_response(task.cars, response, task.active)
+    response, flows_kwh = _respond(task, costs)
     most_kwh = task.cars.pooled.bounds_kwh[:2] * task.active[:, None] * np.array([1, task.may_sell])[:, None, None]
     return terms.bound_without_cars(costs, most_kwh) + float((costs * flows_kwh).sum()), Column(response, flows_kwh)
 
@@ -104,8 +108,7 @@ def generate_columns(task: Task, coupling: Coupling, wanted_gap: float, most_rou
         task.on_round(rounds)
         share = smoothing if np.isfinite(bound) else 0.0
         costs = share * centre + (1 - share) * optimum.costs
-        response = Response.to(costs, task.cars.vehicle.efficiencies, task.may_sell)
-        flows_kwh = sum_response(task.cars, response, task.active)
+        response, flows_kwh = _respond(task, costs)
         cheapest = pool.cheapest(optimum.costs)
         terms_part = (share * centre_terms if share else 0.0) + (1 - share) * (optimum.objective - cheapest.sum())
         improved = (value := terms_part + float((costs * flows_kwh).sum())) > bound

@@ -52,8 +52,8 @@ class Exact:
             return Solution(_respond(task), None, np.zeros_like(task.costs))
         from evengine.solve.columns import OutOfRoundsError, generate_columns
 
-        cars, patience = task.cars, _ROUNDS_BEFORE_DIRECT
-        if len(cars.group) * cars.timeline.steps > SMALL_CAR_STEPS or self.max_rounds <= patience:
+        patience = _ROUNDS_BEFORE_DIRECT
+        if task.cars.car_steps > SMALL_CAR_STEPS or self.max_rounds <= patience:
             return generate_columns(task, task.coupling, self.gap, self.max_rounds)
         with suppress(OutOfRoundsError):
             if (solution := generate_columns(task, task.coupling, self.gap, patience)).rounds < patience:
@@ -68,7 +68,7 @@ class PerVehicle:
 
     @hookimpl
     def solve_problem(self, task: Task) -> Solution:
-        if (size := len(task.cars.group) * task.cars.timeline.steps) > MOST_DIRECT_CAR_STEPS:
+        if (size := task.cars.car_steps) > MOST_DIRECT_CAR_STEPS:
             raise InputError(
                 f"formulation=vehicle would have {size:,} cars x steps, and its limit is {MOST_DIRECT_CAR_STEPS:,}. "
                 "Use formulation=exact, which finds the same optimum."
